@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+CSSNMF_DATA ?= data
+export CSSNMF_DATA
+
+.PHONY: demo test test-slow lint
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: .venv/installed
+	mkdir -p demo
+	$(BIN)/cssnmf simulate demo/scene.tif --overwrite
+	$(BIN)/cssnmf unmix demo/scene.tif -o demo/result --overwrite
+	$(BIN)/cssnmf evaluate demo/result --truth demo/scene.truth.mat
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/pytest --numprocesses 2
+
+test-slow: .venv/installed
+	$(BIN)/pytest -m slow

@@ -1,0 +1,3 @@
+"""Hyperspectral unmixing by convex smooth separable NMF."""
+
+__version__ = "0.1.0"

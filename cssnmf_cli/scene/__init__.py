@@ -1,0 +1,1 @@
+"""Work on whole cubes, window by window."""
