@@ -1,0 +1,28 @@
+"""Small pieces of linear algebra that several methods share."""
+
+import numpy as np
+
+from cssnmf_cli.model.settings import Scaling
+
+
+def unit_columns(M: np.ndarray, order: int = 2) -> np.ndarray:
+    """M with each nonzero column scaled to a norm of one."""
+    norms = np.linalg.norm(M, ord=order, axis=0)
+    return M / np.where(norms > 0, norms, 1)
+
+
+def rescale(M: np.ndarray, scaling: Scaling) -> np.ndarray:
+    """M as it is, over its largest entry, or with columns of unit l1 norm."""
+    if scaling == "l1":
+        return unit_columns(M, 1)
+    return M / np.abs(M).max() if scaling == "max" else M
+
+
+def singular_directions(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The left singular vectors (m, k) and squared singular values (k,) of M, largest first."""
+    M = np.asarray(M, np.float64)
+    if M.shape[0] > M.shape[1]:
+        U, values, _ = np.linalg.svd(M, full_matrices=False)
+        return U, values**2
+    energies, U = np.linalg.eigh(M @ M.T)
+    return U[:, ::-1], np.maximum(energies[::-1], 0)
