@@ -12,10 +12,11 @@ def unit_columns(M: np.ndarray, order: int = 2) -> np.ndarray:
 
 
 def rescale(M: np.ndarray, scaling: Scaling) -> np.ndarray:
-    """M as it is, over its largest entry, or with columns of unit l1 norm."""
-    if scaling == "l1":
-        return unit_columns(M, 1)
-    return M / np.abs(M).max() if scaling == "max" else M
+    """M as it is, over its largest entry, or each column over its l1 norm or that norm's root."""
+    if scaling in ("none", "max"):
+        return M / np.abs(M).max() if scaling == "max" else M
+    norms = np.abs(M).sum(axis=0)
+    return M / np.where(norms > 0, norms, 1) ** (1 if scaling == "l1" else 0.5)
 
 
 def singular_directions(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,14 @@
-"""The settings of the paper's algorithms. This module loads no numerical library."""
+"""The settings of the methods. This module loads no numerical library."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields, replace
+from typing import Literal, TypeVar
 
 Control = Literal["trace", "diagonal", "residual", "fixed"]
 Clustering = Literal["spectral", "normalized", "kmeans"]
 Aggregate = Literal["mean", "median"]
-Scaling = Literal["none", "max", "l1"]
+Scaling = Literal["none", "max", "sqrt", "l1"]
+Method = Literal["cssnmf", "spa", "sspa", "fgnsr"]
+Recipe = Literal["auto", "paper"]
 
 
 @dataclass(frozen=True)
@@ -63,3 +65,59 @@ class SelectionSettings:
     threshold: float = 0.95
     clustering: Clustering = "spectral"
     aggregate: Aggregate = "mean"
+
+
+Stage = TypeVar("Stage", SolverSettings, SelectionSettings)
+
+
+@dataclass(frozen=True)
+class MethodSettings:
+    """How endmembers are found. Whatever is None is left to the recipe.
+
+    The fields from `iterations` to `aggregate` are those of SolverSettings and SelectionSettings.
+
+    Attributes
+    ----------
+    recipe
+        For the method cssnmf: "auto" chooses from the data, and "paper" runs Algorithms 1 and 2
+        alone, with the paper's defaults.
+    scaling
+        Solve on the pixels as they are, over the largest value, over the square root of their
+        l1 norm, or over their l1 norm.
+    neighbours
+        How many pixels SSPA averages. None takes the count of least residual.
+    refine
+        Whether the recipe "auto" redraws each pure set over all the pixels.
+    purity
+        The share of an endmember, relative to its purest pixels, that admits a pixel to its
+        refined set. None follows the noise.
+    """
+
+    method: Method = "cssnmf"
+    recipe: Recipe = "auto"
+    rank: int | None = None
+    scaling: Scaling | None = None
+    iterations: int | None = None
+    mu: float | None = None
+    control: Control | None = None
+    target: float | None = None
+    update_every: int | None = None
+    tolerance: float | None = None
+    components: int | None = None
+    count: int | None = None
+    threshold: float | None = None
+    clustering: Clustering | None = None
+    aggregate: Aggregate | None = None
+    neighbours: int | None = None
+    refine: bool = True
+    purity: float | None = None
+
+    @property
+    def untuned(self) -> bool:
+        """Whether this is the default: CSSNMF with its choices made from the data."""
+        return self.method == "cssnmf" and self.recipe == "auto"
+
+    def over(self, defaults: Stage) -> Stage:
+        """`defaults`, with each value that is given here in its place."""
+        given = {field.name: getattr(self, field.name) for field in fields(defaults)}
+        return replace(defaults, **{k: value for k, value in given.items() if value is not None})

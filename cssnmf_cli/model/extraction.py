@@ -1,0 +1,59 @@
+"""What every method of finding endmembers returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cssnmf_cli.model.settings import Scaling
+from cssnmf_cli.model.solver import History
+
+
+@dataclass(frozen=True)
+class RankChoice:
+    """How the rank was chosen.
+
+    Attributes
+    ----------
+    rank, runner_up
+        The choice, and the next most plausible rank.
+    clarity
+        "clear", "fair" or "unclear".
+    ranks, errors
+        The curve: the relative error at each rank that was tried.
+    """
+
+    rank: int
+    runner_up: int | None
+    clarity: str
+    ranks: list[int]
+    errors: list[float]
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """Endmembers, and the columns of M that they came from.
+
+    Attributes
+    ----------
+    W : (m, r)
+        The endmembers of `rescale(M, scaling)`, which is the matrix that H and the error refer to.
+    sets
+        For each endmember, the indices of the columns that were aggregated into it.
+    choices
+        Every setting as resolved, ready for JSON.
+    history
+        The course of the convex solve, if there was one.
+    classify
+        If the sets can be redrawn over more pixels than M's: a picklable function from pixels
+        (m, n) to labels (n,), 0 for a mixed pixel or else its 1-based endmember.
+    """
+
+    W: np.ndarray
+    sets: list[np.ndarray]
+    scaling: Scaling = "none"
+    choices: dict[str, Any] = field(default_factory=dict)
+    history: History | None = None
+    rank_choice: RankChoice | None = None
+    classify: Callable[[np.ndarray], np.ndarray] | None = None
