@@ -1,0 +1,102 @@
+"""The `cssnmf` command: a thin group that loads a subcommand only when it is named."""
+
+import importlib
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from cssnmf_cli import __version__
+from cssnmf_cli.commands import console
+from cssnmf_cli.errors import CssnmfError
+
+# Each is the function of that name in the module of that name, in this package.
+COMMANDS = {
+    "unmix": "Find a cube's materials and map their abundances.",
+    "info": "Show how a file is understood.",
+    "evaluate": "Score a result against reference endmembers.",
+    "subsample": "Write a smaller cube.",
+    "simulate": "Make a scene whose truth is known.",
+    "reproduce": "Make the paper's table and figures.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS and cmd_name not in self.commands:
+            command = getattr(importlib.import_module(f"{__package__}.{cmd_name}"), cmd_name)
+            command.params.extend(console.output_options())
+            self.add_command(command, cmd_name)
+        return self.commands.get(cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with _unwinding_on_termination(), console.plain_warnings():
+                return super().invoke(ctx)
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if console.debugging():
+                raise
+            if isinstance(error, KeyboardInterrupt):
+                click.echo("Interrupted.", err=True)
+                ctx.exit(128 + signal.SIGINT)
+            raise click.ClickException(_explain(error)) from error
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, CssnmfError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory: close other programs, or use fewer --threads or a smaller --sample"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    cause = str(error).strip().partition("\n")[0]
+    if isinstance(error, OSError):
+        return cause
+    return f"unexpected {type(error).__name__}: {cause}\nRun again with --debug to see where."
+
+
+@contextmanager
+def _unwinding_on_termination() -> Iterator[None]:
+    """Turn SIGTERM into an exception, so that unfinished output is cleared away."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def leave(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    previous = signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@click.group(
+    "cssnmf",
+    cls=_Commands,
+    params=console.output_options(),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="cssnmf", message="%(prog)s %(version)s")
+def main() -> None:
+    """Find the materials in a hyperspectral cube, and how much of each is in every pixel.
+
+    \b
+    Example:
+      cssnmf simulate scene.tif
+      cssnmf unmix scene.tif -o result
+      cssnmf evaluate result --truth scene.truth.mat
+    """
