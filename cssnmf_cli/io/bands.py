@@ -1,0 +1,102 @@
+"""Which bands are in use, and at which wavelengths."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cssnmf_cli.errors import InputWarning
+
+_NANOMETRES_PER_UNIT = {
+    "nm": 1.0,
+    "nanometer": 1.0,
+    "um": 1e3,
+    "micrometer": 1e3,
+    "micron": 1e3,
+    "mm": 1e6,
+    "millimeter": 1e6,
+    "cm": 1e7,
+    "centimeter": 1e7,
+    "m": 1e9,
+    "meter": 1e9,
+    "angstrom": 0.1,
+}
+# Units of frequency: the wavelength in nanometres is this number divided by the value.
+_RECIPROCAL_UNITS = {
+    "wavenumber": 1e7,
+    "cm-1": 1e7,
+    "1/cm": 1e7,
+    "ghz": 299_792_458.0,
+    "mhz": 299_792_458e3,
+}
+_MICROMETRES_BELOW = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """The bands in use out of a file's `source_count`. Lists are taken in place of arrays.
+
+    `band_numbers` are 1-based in the source file; the other arrays have their length.
+    """
+
+    band_numbers: np.ndarray
+    wavelengths_nm: np.ndarray | None
+    fwhm_nm: np.ndarray | None
+    source_count: int
+
+    def __post_init__(self) -> None:
+        for name, dtype in ("band_numbers", int), ("wavelengths_nm", float), ("fwhm_nm", float):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.asarray(values, dtype))
+
+    def __len__(self) -> int:
+        return len(self.band_numbers)
+
+    def select(self, keep: np.ndarray) -> "Bands":
+        """The bands where the boolean `keep` is true."""
+        return Bands(
+            self.band_numbers[keep],
+            None if self.wavelengths_nm is None else self.wavelengths_nm[keep],
+            None if self.fwhm_nm is None else self.fwhm_nm[keep],
+            self.source_count,
+        )
+
+
+def known_unit(text: str | None) -> str | None:
+    """The plain spelling of a unit of wavelength or frequency, or None if `text` is not one."""
+    unit = (text or "").strip().lower().replace("metre", "meter").replace("^", "")
+    unit = unit.replace("\u00b5", "u").replace("\u03bc", "u").removesuffix("s")
+    return unit if unit in _NANOMETRES_PER_UNIT or unit in _RECIPROCAL_UNITS else None
+
+
+def to_nanometres(
+    centres: ArrayLike | None, widths: ArrayLike | None, units: str | None, name: object
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Band centres and widths in nanometres, or None for those that the file `name` lacks."""
+    if centres is None or (units or "").strip().lower() == "index":
+        return None, None
+    values, unit = np.asarray(centres, float).ravel(), known_unit(units)
+    if unit is None and counts_bands(values):
+        return None, None
+    if not ((values > 1e-12) & (values < 1e12)).all():
+        message = f"{name}: its wavelengths are ignored, as not all are positive numbers."
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return None, None
+    if unit is None and values.max() < _MICROMETRES_BELOW:
+        unit = "um"
+        message = f"{name}: its wavelengths have no unit; they are read as micrometres."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    if unit in _RECIPROCAL_UNITS:
+        nanometres = _RECIPROCAL_UNITS[unit] / values
+    else:
+        nanometres = values * _NANOMETRES_PER_UNIT[unit or "nm"]
+    fwhm = None if widths is None else np.asarray(widths, float).ravel()
+    if fwhm is None or fwhm.shape != values.shape or not ((fwhm > 0) & (fwhm < 1e12)).all():
+        return nanometres.round(6), None
+    return nanometres.round(6), (fwhm * nanometres / values).round(6)
+
+
+def counts_bands(values: np.ndarray) -> bool:
+    """Whether `values` are 1, 2, 3, ... or 0, 1, 2, ...: a count, not wavelengths."""
+    return any(np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1))

@@ -1,0 +1,8 @@
+"""Limits on what a file may claim. Each is far above anything real."""
+
+MAX_HEADER_BYTES = 16 * 2**20
+MAX_BANDS = 32_768
+MAX_SIDE = 2**31 - 1  # rows or columns: the most that GDAL can write
+MAX_PIXELS = 10**11
+MAX_SPECTRA_BYTES = 512 * 2**20
+MAX_DEFLATE_RATIO = 1040  # no deflate stream expands by more

@@ -1,0 +1,69 @@
+"""Maps on a cube's grid: written as GeoTIFFs, and read back by window or as a picture."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.io.cube import Cube
+from cssnmf_cli.io.formats.raster import open_gdal
+from cssnmf_cli.io.gdal import open_raster
+from cssnmf_cli.io.geotiff import GeoTiffWriter
+from cssnmf_cli.io.pixels import Decoding
+from cssnmf_cli.io.source import CubeLayout
+from cssnmf_cli.io.text import read_start
+from cssnmf_cli.io.windows import Window, cover
+
+
+class MapWriter(GeoTiffWriter):
+    """A context that writes named maps with the size and position of `cube`.
+
+    Give `write(window, values)` every window once, in any order.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        cube: Cube,
+        band_names: Sequence[str],
+        dtype: str = "float32",
+        nodata: float | None = None,
+    ) -> None:
+        size = (cube.rows, cube.columns, len(band_names), np.dtype(dtype).name)
+        layout = CubeLayout(*size, nodata=nodata, crs=cube.crs, transform=cube.transform)
+        super().__init__(path, layout, band_names)
+
+
+class MapReader:
+    """Maps in a GeoTIFF, as float32 with NaN for no data. It holds no file open."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = Path(path)
+        read_start(self.path, 1)
+        source = open_gdal(self.path)
+        self._store, layout = source.store, source.layout
+        self._decoding = Decoding(nodata=layout.nodata)
+        self.rows, self.columns, self.count = layout.rows, layout.columns, layout.bands
+        self.crs, self.transform = layout.crs, layout.transform
+        with open_raster(self.path) as dataset:
+            self.band_names = tuple(name or "" for name in dataset.descriptions)
+
+    def windows(self, max_pixels: int = 2**18) -> list[Window]:
+        """Windows that cover the maps once, along their tiles."""
+        return list(cover(self.rows, self.columns, self._store.block, max_pixels))
+
+    def read(self, window: Window | None = None) -> np.ndarray:
+        """(pixels, maps) in row-major order, for any window; by default for all pixels."""
+        window = window or Window(0, 0, self.rows, self.columns)
+        return self._decoding.values(self._store.read(window, np.arange(self.count)))
+
+    def overview(self, max_side: int) -> np.ndarray:
+        """(rows, columns, maps) of every k-th row and column, no side longer than `max_side`."""
+        step = -(-max(self.rows, self.columns) // max_side)
+        shape = (-(-self.rows // step), -(-self.columns // step), self.count)
+        picture = np.empty(shape, np.float32)
+        for window in self.windows():
+            if found := window.on_grid(step):
+                values = self.read(window).reshape(window.rows, window.columns, self.count)
+                picture[found[0].slices] = values[found[1]]
+        return picture
