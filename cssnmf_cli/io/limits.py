@@ -5,4 +5,5 @@ MAX_BANDS = 32_768
 MAX_SIDE = 2**31 - 1  # rows or columns: the most that GDAL can write
 MAX_PIXELS = 10**11
 MAX_SPECTRA_BYTES = 512 * 2**20
+MAX_TEXT_BYTES = 128 * 2**20  # a table of spectra
 MAX_DEFLATE_RATIO = 1040  # no deflate stream expands by more

@@ -7,7 +7,6 @@ import numpy as np
 
 from cssnmf_cli.io.cube import Cube
 from cssnmf_cli.io.formats.raster import open_gdal
-from cssnmf_cli.io.gdal import open_raster
 from cssnmf_cli.io.geotiff import GeoTiffWriter
 from cssnmf_cli.io.pixels import Decoding
 from cssnmf_cli.io.source import CubeLayout
@@ -45,8 +44,7 @@ class MapReader:
         self._decoding = Decoding(nodata=layout.nodata)
         self.rows, self.columns, self.count = layout.rows, layout.columns, layout.bands
         self.crs, self.transform = layout.crs, layout.transform
-        with open_raster(self.path) as dataset:
-            self.band_names = tuple(name or "" for name in dataset.descriptions)
+        self.band_names = source.band_names
 
     def windows(self, max_pixels: int = 2**18) -> list[Window]:
         """Windows that cover the maps once, along their tiles."""

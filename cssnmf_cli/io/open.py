@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.pixels import stored_value
 from cssnmf_cli.io.source import CubeLayout, Source
 
+_ARRAY = "the array"
 _DEFAULTS = CubeOptions()
 
 
@@ -32,7 +34,7 @@ def open_cube(
         path, name = Path(source), os.fspath(source)
         found = open_source(Path(source), options)
     else:
-        path, name = None, "the array"
+        path, name = None, _ARRAY
         found = open_array(source, options, name)
     _check_fit(found, options, name)
     layout = found.layout
@@ -44,9 +46,15 @@ def open_cube(
     nodata = layout.nodata if options.nodata is None else float(options.nodata)
     if options.nodata is not None and _never_stored(options.nodata, layout.dtype):
         _warn(f"{name}: --nodata {nodata:g} matches nothing, as the file stores {layout.dtype}.")
-    bands = Bands(np.arange(layout.bands) + 1, layout.wavelengths_nm, layout.fwhm_nm, layout.bands)
     mask = None if options.mask is None else _open_mask(Path(options.mask), layout)
-    return _choose_bands(Cube(path, name, found, bands, nodata, mask), options)
+    return _choose_bands(replace(whole_cube(found, path), nodata=nodata, mask=mask), options)
+
+
+def whole_cube(source: Source, path: Path | None) -> Cube:
+    """All bands and pixels of a source."""
+    layout = source.layout
+    bands = Bands(np.arange(layout.bands) + 1, layout.wavelengths_nm, layout.fwhm_nm, layout.bands)
+    return Cube(path, str(path or _ARRAY), source, bands, layout.nodata)
 
 
 def _warn(message: str) -> None:

@@ -100,6 +100,7 @@ class Source:
     gains: np.ndarray | None = field(default=None, repr=False)
     offsets: np.ndarray | None = field(default=None, repr=False)
     is_classification: bool = False
+    band_names: tuple[str, ...] = field(default=(), repr=False)
 
 
 def check_layout(layout: CubeLayout, name: object) -> None:

@@ -79,6 +79,7 @@ def open_envi(header: Header, binary: Path) -> Source:
         gains=gains,
         offsets=offsets,
         is_classification="classification" in header.word("file type"),
+        band_names=tuple(header.items("band names")),
     )
 
 

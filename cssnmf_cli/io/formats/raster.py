@@ -100,6 +100,7 @@ def _describe(dataset: Any, path: Path, name: str, variable: str | None) -> Sour
         gains,
         offsets,
         is_classification=colours[0] == ColorInterp.palette,
+        band_names=tuple(name or "" for name in dataset.descriptions),
     )
 
 

@@ -1,0 +1,86 @@
+"""Named spectra, read from any supported file: truth, given endmembers, or a library."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.bands import Bands
+from cssnmf_cli.io.envi_header import find_header, read_header
+from cssnmf_cli.io.formats.detect import is_matlab
+from cssnmf_cli.io.limits import MAX_BANDS, MAX_TEXT_BYTES
+from cssnmf_cli.io.matching import match_to_bands
+from cssnmf_cli.io.source import reading
+from cssnmf_cli.io.spectra_formats import envi, matlab, table
+from cssnmf_cli.io.spectra_formats.base import Spectra
+from cssnmf_cli.io.spectra_formats.envi import write_envi_library
+from cssnmf_cli.io.spectra_formats.own_csv import write_csv
+from cssnmf_cli.io.text import read_start, read_text
+from cssnmf_cli.io.truth import Truth, find_abundances
+
+__all__ = [
+    "Bands",
+    "Spectra",
+    "Truth",
+    "match_to_bands",
+    "read_spectra",
+    "read_truth",
+    "write_csv",
+    "write_envi_library",
+]
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_spectra(path: str | os.PathLike[str]) -> Spectra:
+    """Read a CSV, an ENVI library or ASCII plot file, or a .mat. Missing values become NaN."""
+    path = Path(path)
+    with reading(path):
+        spectra = _read(path)
+    count, bands = spectra.values.shape
+    if not count or not 2 <= bands <= MAX_BANDS:
+        raise InputError(
+            f"{path}: it holds {count} spectra of {bands} bands; "
+            f"a spectrum needs 2 to {MAX_BANDS} bands."
+        )
+    # Libraries mark deleted channels with -1.23e34 or -9999.
+    values = np.where((abs(spectra.values) < 1e30) & (spectra.values != -9999), spectra.values, np.nan)
+    if (empty := np.isnan(values).all(axis=1)).any():
+        raise InputError(f"{path}: `{spectra.names[empty.argmax()]}` has no values. Remove it.")
+    return replace(spectra, values=values, source=str(path), files=spectra.files or (path,))
+
+
+def read_truth(
+    path: str | os.PathLike[str], abundances_path: str | os.PathLike[str] | None = None
+) -> Truth:
+    """Reference spectra, with the abundances in `abundances_path`, or else in the same .mat."""
+    spectra = read_spectra(path)
+    if abundances_path is None:
+        return Truth(spectra, Path(path) if find_abundances(Path(path)) else None)
+    read_start(Path(abundances_path), 1)
+    return Truth(spectra, Path(abundances_path))
+
+
+def _read(path: Path) -> Spectra:
+    start, suffix = read_start(path, 4), path.suffix.lower()
+    if is_matlab(path):
+        return matlab.read_mat_spectra(path)
+    if suffix == ".hdr":
+        return envi.read_library(read_header(path))
+    if suffix not in _TEXT_SUFFIXES and (header := find_header(path)):
+        return envi.read_library(read_header(header), path)
+    if suffix == ".sli":
+        raise InputError(f"{path}: its ENVI header, {path.stem}.hdr, is missing or is not one.")
+    if start in _WORKBOOKS:
+        raise InputError(f"{path}: it is a workbook or an archive. Save the sheet as CSV.")
+    text = read_text(path, MAX_TEXT_BYTES)
+    if "\0" in text:
+        raise InputError(
+            f"{path}: not spectra in a known format (CSV, ENVI library or plot file, MATLAB)."
+        )
+    if text.lstrip().upper().startswith("ENVI ASCII PLOT FILE"):
+        return envi.read_plot_file(text, path)
+    return table.read_table(text, path)

@@ -1,0 +1,109 @@
+"""Delimited text as spreadsheets save it: its cells, and the numbers in them."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_SPACES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": " ", "'": " "})
+_NUMBER = re.compile(
+    r"[-+]?(?:[0-9]*[.,]?[0-9]+|[0-9]+[.,]"
+    r"|[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?)"
+    r"(?:[eE][-+]?[0-9]+)? ?%?"
+)
+_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[.,][0-9]{3})+ ?%?")
+
+
+class Row(NamedTuple):
+    """The cells of a row, trimmed, and the 1-based line that it ends on."""
+
+    line: int
+    cells: list[str]
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or says that there is no value."""
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
+    return bool(_NUMBER.fullmatch(cell.translate(_SPACES).strip()))
+
+
+def split_rows(text: str, path: Path) -> list[Row]:
+    """The rows that hold anything, split by whichever delimiter gives numbers."""
+    if declared := re.match(r'"?sep=(.)"?[,;]*\n', text):
+        return list(_rows("\n" + text[declared.end() :], declared[1], path))
+    filled = [line for line in text.split("\n") if re.search("[0-9]", line)]
+    sample = "\n".join(filled[len(filled) // 2 :][:20])
+
+    def share_of_numbers(delimiter: str) -> float:
+        cells = [cell for row in _rows(sample, delimiter, path) for cell in row.cells if cell]
+        return sum(map(is_number, cells)) / max(1, len(cells))
+
+    present = [each for each in _DELIMITERS if each in sample or each == " "]
+    return list(_rows(text, max(present, key=share_of_numbers), path))
+
+
+def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^[ \t]*#? *", "", text).replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            if any(cells):
+                yield Row(reader.line_num, cells[:-1] if delimiter == " " and not raw[-1] else cells)
+    except csv.Error as error:
+        raise InputError(f"{path}: it is not a table of spectra ({error}).") from error
+
+
+def parse_numbers(rows: list[Row], path: Path) -> np.ndarray:
+    """(rows, cells) of rows that are equally long, with NaN for what is missing."""
+    cleaned = [[cell.translate(_SPACES).strip() for cell in row.cells] for row in rows]
+    for row, cells in zip(rows, cleaned, strict=True):
+        for cell in cells:
+            if not _NUMBER.fullmatch(cell) and not is_missing(cell):
+                raise InputError(f"{path}, line {row.line}: {cell[:40]!r} is not a number.")
+    grouping = _grouping_mark(list(itertools.chain.from_iterable(cleaned)), path)
+
+    def number(cell: str) -> float:
+        if is_missing(cell):
+            return np.nan
+        plain = cell.rstrip("%").replace(" ", "").replace(grouping, "").replace(",", ".")
+        if plain.count(".") > 1:
+            raise InputError(f"{path}: {cell!r} does not use the file's decimal mark.")
+        return float(plain) / (100 if cell.endswith("%") else 1)
+
+    return np.array([[number(cell) for cell in cells] for cells in cleaned])
+
+
+def _grouping_mark(cells: list[str], path: Path) -> str:
+    """The mark that separates thousands in this file; a space if neither point nor comma does."""
+    marked = [cell for cell in cells if ("," in cell or "." in cell) and not is_missing(cell)]
+    with_comma = [cell for cell in marked if "," in cell]
+    if not with_comma:
+        return "." if any(cell.count(".") > 1 for cell in marked) else " "
+    decimal = {
+        "," if cell.rfind(",") > cell.rfind(".") else "."
+        for cell in marked
+        if not _COULD_BE_THOUSANDS.fullmatch(cell) or ("," in cell and "." in cell)
+    }
+    if not decimal and len(with_comma) == sum(map(bool, cells)):
+        return " "  # thousands would leave some number without a mark
+    if not decimal:
+        raise InputError(
+            f"{path}: in {with_comma[0]!r} the comma may mark decimals or thousands. "
+            "Save the file with decimal points and no thousands separator."
+        )
+    return " " if len(decimal) == 2 else "." if decimal == {","} else ","

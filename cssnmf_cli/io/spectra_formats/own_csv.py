@@ -1,0 +1,38 @@
+"""The layout of `endmembers.csv`: `band`, `wavelength_nm`, then a column for each spectrum."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.io.raw import writing
+from cssnmf_cli.io.spectra_formats.base import Spectra
+from cssnmf_cli.io.text import one_line
+
+LEADING_COLUMNS = ["band", "wavelength_nm"]
+_FORMULA_STARTS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")
+
+
+def protect(name: str) -> str:
+    """`name` as a cell that a spreadsheet shows as text and never runs as a formula."""
+    name = one_line(name)
+    return "'" + name if name.startswith(_FORMULA_STARTS) or name == "fwhm_nm" else name
+
+
+def unprotect(cell: str) -> str:
+    """The name that `protect` made `cell` from."""
+    return cell[1:] if cell.startswith("'") and protect(cell[1:]) == cell else cell
+
+
+def write_csv(path: Path, spectra: Spectra) -> None:
+    """Write one row for each band, with every digit that the values' type holds."""
+    count = spectra.values.shape[1]
+    numbers = np.arange(count) + 1 if spectra.band_numbers is None else spectra.band_numbers
+    wavelengths = [""] * count if spectra.wavelengths_nm is None else spectra.wavelengths_nm
+    header = [*LEADING_COLUMNS, *map(protect, spectra.names)]
+    with writing(path), path.open("w", encoding="utf-8", newline="") as file:
+        # Where lists are separated by semicolons, a spreadsheet would start a cell at a bare one.
+        quoting = csv.QUOTE_ALL if any(";" in cell for cell in header) else csv.QUOTE_MINIMAL
+        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
+        for number, wavelength, values in zip(numbers, wavelengths, spectra.values.T, strict=True):
+            file.write(",".join(map(str, (int(number), wavelength, *values))) + "\n")
