@@ -54,10 +54,13 @@ def match_to_bands(spectra: Spectra, bands: Bands, partial: bool = False) -> Spe
 
 
 def _describe_lack(spectra: Spectra, bands: Bands, covered: np.ndarray) -> str:
-    text = f"{spectra.source}: it has no values for {(~covered).sum()} of the cube's {len(bands)} bands"
+    share = f"{(~covered).sum()} of the cube's {len(bands)} bands"
+    text = f"{spectra.source}: it has no values for {share}"
     if spectra.wavelengths_nm is None or bands.wavelengths_nm is None:
         return f"{text} ({format_ranges(bands.band_numbers[~covered])})."
-    spans = [f"{min(each):g}-{max(each):g} nm" for each in (spectra.wavelengths_nm, bands.wavelengths_nm)]
+    spans = [
+        f"{min(each):g}-{max(each):g} nm" for each in (spectra.wavelengths_nm, bands.wavelengths_nm)
+    ]
     return f"{text} (it spans {spans[0]}, the cube {spans[1]})."
 
 
@@ -77,8 +80,9 @@ def _by_number(spectra: Spectra, bands: Bands) -> np.ndarray:
     in_use = f" ({len(bands)} in use)" if len(bands) < bands.source_count else ""
     without = "it has" if spectra.wavelengths_nm is None else "the cube has"
     raise InputError(
-        f"{spectra.source}: its {count} bands do not match the cube's {bands.source_count}{in_use}, "
-        f"and {without} no wavelengths to match by. Give both wavelengths, or the same bands."
+        f"{spectra.source}: its {count} bands do not match the cube's {bands.source_count}"
+        f"{in_use}, and {without} no wavelengths to match by. "
+        "Give both wavelengths, or the same bands."
     )
 
 

@@ -15,10 +15,27 @@ from cssnmf_cli.io.cache import RecentCache
 from cssnmf_cli.io.source import reading
 from cssnmf_cli.io.text import one_line, read_start
 
-_SIZE_NAMES = (("nrow", "ncol"), ("nrows", "ncols"), ("lines", "cols"), ("lines", "samples"))
-_SIZE_NAMES += (("rows", "cols"), ("rows", "columns"), ("h", "w"), ("height", "width"))
-_WAVELENGTH_NAMES = ("wavelength_nm", "wavelengths_nm", "wavelength", "wavelengths", "wavelen")
-_WAVELENGTH_NAMES += ("wavlen", "wl", "wvl", "lambda")
+_SIZE_NAMES = (
+    ("nrow", "ncol"),
+    ("nrows", "ncols"),
+    ("lines", "cols"),
+    ("lines", "samples"),
+    ("rows", "cols"),
+    ("rows", "columns"),
+    ("h", "w"),
+    ("height", "width"),
+)
+_WAVELENGTH_NAMES = (
+    "wavelength_nm",
+    "wavelengths_nm",
+    "wavelength",
+    "wavelengths",
+    "wavelen",
+    "wavlen",
+    "wl",
+    "wvl",
+    "lambda",
+)
 _LOADED = RecentCache(2)
 
 
@@ -70,8 +87,13 @@ class MatFile:
         """The strings of a cell array or the rows of a character matrix; None if there is none."""
         if name in self.variables:  # characters that were saved as their codes
             codes = self.array(name)
-            is_text = codes.ndim == 2 and ((codes >= 0) & (codes < 256)).all()
-            rows = [row.tobytes().decode("latin-1") for row in codes.astype(np.uint8)] * is_text
+            if (
+                codes.ndim != 2
+                or codes.dtype.kind == "c"
+                or not np.isin(codes, range(9, 256)).all()
+            ):
+                return None
+            rows = [row.tobytes().decode("latin-1") for row in codes.astype(np.uint8)]
         elif self.is_hdf5:
             from cssnmf_cli.io import matfile_hdf5
 
@@ -132,7 +154,7 @@ class MatFile:
 
 
 def _flatten(variables: dict[str, Any], prefix: str = "") -> dict[str, np.ndarray]:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, value in variables.items():
         if name.startswith("__") or not isinstance(value, np.ndarray):
             continue

@@ -108,7 +108,7 @@ def _open_mask(path: Path, cube: CubeLayout) -> Source:
         )
     if layout.transform and cube.transform:
         corners = np.array([[0, cube.columns, 0], [0, 0, cube.rows], [1, 1, 1]])
-        ours, theirs = (np.reshape(each.transform, (3, 3)) for each in (cube, layout))
+        ours, theirs = (np.reshape(each[:], (3, 3)) for each in (cube.transform, layout.transform))
         if np.abs(np.linalg.pinv(ours) @ theirs @ corners - corners).max() > 0.5:
             raise InputError(
                 f"{path}: the mask lies elsewhere on the map than the cube. "

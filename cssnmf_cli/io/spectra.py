@@ -47,7 +47,9 @@ def read_spectra(path: str | os.PathLike[str]) -> Spectra:
             f"a spectrum needs 2 to {MAX_BANDS} bands."
         )
     # Libraries mark deleted channels with -1.23e34 or -9999.
-    values = np.where((abs(spectra.values) < 1e30) & (spectra.values != -9999), spectra.values, np.nan)
+    values = np.where(
+        (abs(spectra.values) < 1e30) & (spectra.values != -9999), spectra.values, np.nan
+    )
     if (empty := np.isnan(values).all(axis=1)).any():
         raise InputError(f"{path}: `{spectra.names[empty.argmax()]}` has no values. Remove it.")
     return replace(spectra, values=values, source=str(path), files=spectra.files or (path,))

@@ -80,6 +80,8 @@ def _open_mat(path: Path, rows: int, columns: int, count: int) -> Cube:
             f"{path}: its abundances are of {stated[0]} x {stated[1]} pixels, "
             f"but the result has {rows} x {columns}."
         )
-    maps_last = variable.shape[-1] == count and (len(variable.shape) == 3 or variable.shape[0] != count)
+    maps_last = variable.shape[-1] == count and (
+        len(variable.shape) == 3 or variable.shape[0] != count
+    )
     arrangement = arrange_variable(file, variable, (rows, columns), maps_last)
     return whole_cube(variable_source(file, variable, arrangement), path)

@@ -99,7 +99,7 @@ class ArrayStore(Store):
 def open_array(values: ArrayLike, options: CubeOptions, name: str) -> Source:
     """Wrap an array without copying it. A masked array is copied, with NaN for what it hides."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float32).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float32), np.nan)
     array = np.asarray(values)
     arrangement = arrange(array.shape, options.shape, name)
     return Source(

@@ -56,7 +56,7 @@ class _GridStore(Store):
         return values
 
     def present(self, window: Window) -> np.ndarray:
-        return (self._look_up()[window.slices] >= 0).all(axis=2)
+        return self._look_up()[window.slices].min(axis=2) >= 0
 
     def _look_up(self) -> np.ndarray:
         """(rows, columns, 2): each cell's 0-based row and column in the swath, negative if none."""
@@ -117,6 +117,7 @@ def open_emit(file: h5py.File, path: Path, variable: str | None) -> Source:
     )
     check_layout(layout, path)
     good = parameters.get("good_wavelengths")
-    bad = np.flatnonzero(good[()] == 0) + 1 if good is not None and good.shape == (bands,) else []
+    listed = good is not None and good.shape == (bands,)
+    bad = np.flatnonzero(good[()] == 0 if listed else []) + 1
     store = _GridStore(path, swath)
     return Source("EMIT netCDF", layout, store, (path,), name, tuple(map(int, bad)))

@@ -100,7 +100,7 @@ def open_binary(header: Header, binary: Path) -> tuple[CubeLayout, Store]:
     nodata = header.number("data ignore value")
     layout = CubeLayout(rows, columns, bands, DATA_TYPES[code], nodata=nodata)
     check_layout(layout, header.path)
-    dtype = np.dtype(layout.dtype).newbyteorder("<>"[order])
+    dtype = np.dtype(layout.dtype).newbyteorder(">" if order else "<")
     offset = header.integer("header offset", 0)
     array = RawArray((rows, columns, bands), dtype, INTERLEAVES[interleave], offset)
     size = binary.stat().st_size

@@ -150,10 +150,8 @@ def _arrange(file: MatFile, variable: Variable, shape: tuple[int, int] | None) -
     first, last = variable.shape[0], variable.shape[-1]
     stated_bands = file.count("nband", "nbands", "bands", "l")
     first_fits, last_fits = (n == stated_bands or file.has_wavelengths(n) for n in (first, last))
-    if first_fits != last_fits:
-        bands_last = last_fits
-    else:
-        bands_last = len(variable.shape) != 2 or last < first
+    usually_last = len(variable.shape) != 2 or last < first
+    bands_last = usually_last if first_fits == last_fits else last_fits
     return arrange_variable(file, variable, shape, bands_last)
 
 

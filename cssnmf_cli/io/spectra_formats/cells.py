@@ -63,7 +63,9 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
             if any(cells):
-                yield Row(reader.line_num, cells[:-1] if delimiter == " " and not raw[-1] else cells)
+                yield Row(
+                    reader.line_num, cells[:-1] if delimiter == " " and not raw[-1] else cells
+                )
     except csv.Error as error:
         raise InputError(f"{path}: it is not a table of spectra ({error}).") from error
 

@@ -26,7 +26,11 @@ _COLUMN = re.compile(r"\s*Column\s+\d+\s*:\s*(.*?)\s*(?:~~\d+.*|##\d+,\d+,\d+)?\
 def read_library(header: Header, binary: Path | None = None) -> Spectra:
     """Read a library: one spectrum a line."""
     named = "spectra names" in header.fields
-    if describes_tiff(header) or header.integer("bands", 1) != 1 or not (is_library(header) or named):
+    if (
+        describes_tiff(header)
+        or header.integer("bands", 1) != 1
+        or not (is_library(header) or named)
+    ):
         raise header.error("it describes an image, not a spectral library.")
     binary = binary or find_binary(header)
     layout, store = open_binary(replace(header, fields={**header.fields, "bands": "1"}), binary)

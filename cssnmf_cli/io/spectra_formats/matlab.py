@@ -41,9 +41,7 @@ def _find_matrix(file: MatFile) -> Variable:
     size = file.image_size()
     is_cube = size and any(size[0] * size[1] in each.shape for each in matrices)
     if len(matrices) != 1 or is_cube:
-        raise InputError(
-            f"{file.path}: it has no spectra named M or E. It holds {file.listing()}."
-        )
+        raise InputError(f"{file.path}: it has no spectra named M or E. It holds {file.listing()}.")
     return matrices[0]
 
 
@@ -64,7 +62,9 @@ def _read_usgs(file: MatFile) -> Spectra:
     columns = _matrix(file, file.variables["datalib"]).T
     names = file.texts("names")
     if len(columns) < 4 or (names and len(names) != len(columns)):
-        raise InputError(f"{file.path}: `datalib` and `names` are not laid out as the USGS library.")
+        raise InputError(
+            f"{file.path}: `datalib` and `names` are not laid out as the USGS library."
+        )
     return Spectra(
         columns[3:],
         complete_names(names and names[3:], len(columns) - 3),

@@ -32,7 +32,9 @@ def write_csv(path: Path, spectra: Spectra) -> None:
     header = [*LEADING_COLUMNS, *map(protect, spectra.names)]
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         # Where lists are separated by semicolons, a spreadsheet would start a cell at a bare one.
-        quoting = csv.QUOTE_ALL if any(";" in cell for cell in header) else csv.QUOTE_MINIMAL
-        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
+        quote = any(";" in cell for cell in header)
+        csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL
+        ).writerow(header)
         for number, wavelength, values in zip(numbers, wavelengths, spectra.values.T, strict=True):
             file.write(",".join(map(str, (int(number), wavelength, *values))) + "\n")

@@ -50,10 +50,15 @@ def from_columns(
     axes = _find_axes(labels[:axis_count], columns, path)
     used = len(axes)
     numbers, centres = (axes.get(kind) for kind in ("band", "wavelength"))
-    if numbers is not None and not ((numbers >= 0) & (numbers < 2**31) & (numbers.round() == numbers)).all():
+    if (
+        numbers is not None
+        and not ((numbers >= 0) & (numbers < 2**31) & (numbers.round() == numbers)).all()
+    ):
         centres, numbers = numbers if centres is None else centres, None
     elif numbers is not None and centres is None and numbers.min() >= 300 and len(labels) > used:
-        centres, numbers = (numbers, None) if np.ptp(numbers) >= 2 * len(numbers) else (None, numbers)
+        centres, numbers = (
+            (numbers, None) if np.ptp(numbers) >= 2 * len(numbers) else (None, numbers)
+        )
     if centres is not None and np.isnan(centres).all():
         centres = None
     if centres is not None and np.isnan(centres).any():
@@ -159,7 +164,10 @@ def _from_rows(rows: list[Row], path: Path) -> Spectra:
     ]
     if not any(is_band):  # a header of words, above bands that have neither number nor wavelength
         is_band = [not any(map(_is_text, cells[1:])) for cells in columns]
-        columns = [[str(sum(is_band[: at + 1])) if is_band[at] else cells[0], *cells[1:]] for at, cells in enumerate(columns)]
+        columns = [
+            [str(sum(is_band[: at + 1])) if is_band[at] else cells[0], *cells[1:]]
+            for at, cells in enumerate(columns)
+        ]
     about = [cells for cells, band in zip(columns, is_band, strict=True) if not band]
     named = [cells for cells in about if "name" in cells[0].lower()]
     named += [cells for cells in about if any(map(_is_text, cells[1:]))] + about
