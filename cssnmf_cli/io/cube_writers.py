@@ -36,9 +36,10 @@ def cube_files(path: Path) -> tuple[Path, ...]:
     suffix = path.suffix.lower()
     if suffix == ".hdr":
         named = Path(path.stem).suffix.lower() in _ENVI_SUFFIXES[1:]
-        return path.with_suffix("" if named else ".img"), path
+        binary = path.with_suffix("" if named else ".img")
+        return binary, _unshadowed(binary, path)
     if suffix in _ENVI_SUFFIXES:
-        return path, path.with_suffix(".hdr")
+        return path, _unshadowed(path, path.with_suffix(".hdr"))
     if suffix in (*_TIFF_SUFFIXES, ".mat", ".npy"):
         return (path,)
     raise OutputError(
@@ -75,6 +76,13 @@ def cube_writer(path: Path, layout: CubeLayout) -> Iterator[Write]:
 
     with file:
         yield write
+
+
+def _unshadowed(binary: Path, header: Path) -> Path:
+    """`header`, unless readers would find another one first."""
+    if (other := Path(f"{binary}.hdr")).exists() and other.name.lower() != header.name.lower():
+        raise OutputError(f"{other} would be taken for the new cube's header: choose another name.")
+    return header
 
 
 def _array(layout: CubeLayout, axes: tuple[int, int, int], offset: int = 0) -> RawArray:

@@ -18,7 +18,7 @@ _HUGE = 1e30
 # From this many bands on, a measured spectrum never has the same value in all of them.
 _NEVER_FLAT_BANDS = 8
 # Values that are converted at a time, so that the transposition stays in the processor's cache.
-_PIECE_VALUES = 2**17
+_PIECE_VALUES = 2**16
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,5 +141,5 @@ def writing(path: Path, *failures: type[Exception]) -> Iterator[None]:
     except kinds as error:
         cause = getattr(error, "strerror", None) or "the disk may be full"
         raise OutputError(
-            f"{path}: cannot be written: {cause}. Make room, or write elsewhere."
+            f"{path.name}: cannot be written: {cause}. Make room, or write elsewhere."
         ) from error

@@ -21,6 +21,7 @@ from cssnmf_cli.progress import Progress, Step, silent
 CONSTANT = "the same value in every pixel"
 EMPTY = "no data in most pixels"
 _LOWEST_KEPT = 8
+_PIXELS_A_ROW = 32
 # A fill lies this many times further below zero than any measured value.
 _FILL_GAP = 3
 
@@ -81,7 +82,7 @@ class Screening:
 def summarise(block: Block) -> Summary:
     """The summary of one window."""
     pixels = block.pixels if block.valid.all() else block.pixels[block.valid]
-    low, high = pixels.min(axis=0, initial=np.inf), pixels.max(axis=0, initial=-np.inf)
+    low, high = _by_band(np.minimum, pixels, np.inf), _by_band(np.maximum, pixels, -np.inf)
     negative = pixels[pixels < 0] if low.min() < 0 else low[:0]
     return Summary(
         len(pixels),
@@ -138,6 +139,14 @@ def screen(cube: Cube, progress: Progress = silent) -> Screening:
     for warning in verdict.warnings:
         warnings.warn(warning, stacklevel=2)
     return verdict
+
+
+def _by_band(extreme: np.ufunc, pixels: np.ndarray, initial: float) -> np.ndarray:
+    """Reduce over the pixels, many to a row at first: NumPy is far faster on long rows."""
+    count, bands = pixels.shape
+    whole = count - count % _PIXELS_A_ROW
+    rows = extreme.reduce(pixels[:whole].reshape(-1, _PIXELS_A_ROW * bands), initial=initial)
+    return extreme.reduce(np.concatenate([rows.reshape(-1, bands), pixels[whole:]]))
 
 
 def _empty_bands(summary: Summary) -> np.ndarray:

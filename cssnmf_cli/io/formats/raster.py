@@ -10,7 +10,7 @@ from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.formats.raster_bands import BandTags
 from cssnmf_cli.io.gdal import GDAL_ERRORS, envi_position, gdal_window, open_raster, position
-from cssnmf_cli.io.source import BlockStore, CubeLayout, Source, check_layout, reading
+from cssnmf_cli.io.source import BlockStore, CubeLayout, Source, check_layout, reading, take_bands
 from cssnmf_cli.io.windows import Window
 
 _RAW_DRIVERS = ("EHdr", "ENVI", "GenBin", "PAux")
@@ -25,12 +25,22 @@ class GdalStore(BlockStore):
         self.alpha = next((i for i in dataset.indexes if i not in set(indexes)), None)
         flags = dataset.mask_flag_enums[0]
         self.has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
-        self.by_pixel = dataset.interleaving == Interleaving.pixel
+        self.is_plain_bip = dataset.interleaving == Interleaving.pixel and not dataset.compression
 
     def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
-        with reading(self.name, *GDAL_ERRORS), rasterio.Env(), open_raster(self.name) as dataset:
-            values = dataset.read(self.indexes[bands].tolist(), window=gdal_window(window))
-        return values.transpose(1, 2, 0)
+        # GDAL copies uncompressed pixels straight through if all bands are wanted, in that order.
+        direct = self.is_plain_bip and 2 * len(bands) > len(self.indexes)
+        with (
+            reading(self.name, *GDAL_ERRORS),
+            rasterio.Env(GTIFF_DIRECT_IO=direct),
+            open_raster(self.name) as dataset,
+        ):
+            if not direct:
+                values = dataset.read(self.indexes[bands].tolist(), window=gdal_window(window))
+                return values.transpose(1, 2, 0)
+            values = np.empty((window.rows, window.columns, dataset.count), self.dtype)
+            dataset.read(out=values.transpose(2, 0, 1), window=gdal_window(window))
+        return take_bands(values, self.indexes[bands] - 1)
 
     def present(self, window: Window) -> np.ndarray | None:
         if self.alpha is None and not self.has_mask:

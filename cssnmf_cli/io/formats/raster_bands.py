@@ -83,8 +83,10 @@ class BandTags:
         binaries = (found.with_name(found.stem + suffix) for suffix in BINARY_SUFFIXES)
         if not describes_tiff(header) and any(p != self.path and p.is_file() for p in binaries):
             return None
-        if header.integer("bands", len(self.indexes)) != len(self.indexes):
-            message = f"{found}: ignored, as {self.path.name} has another number of bands."
+        size = {"lines": self.dataset.height, "samples": self.dataset.width}
+        size["bands"] = len(self.indexes)
+        if any(header.integer(key, value) != value for key, value in size.items()):
+            message = f"{found}: ignored, as it describes a cube of another size."
             warnings.warn(message, InputWarning, stacklevel=2)
             return None
         return header

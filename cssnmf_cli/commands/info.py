@@ -1,0 +1,81 @@
+"""`cssnmf info`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cssnmf_cli.commands.cube_options import cube_options
+from cssnmf_cli.io.options import CubeOptions
+from cssnmf_cli.io.ranges import format_ranges
+
+
+@click.command()
+@click.argument("path", metavar="CUBE", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every wavelength.")
+@cube_options
+def info(path: Path, as_json: bool, cube_options: CubeOptions) -> None:
+    """Show how a file is understood.
+
+    \b
+    Example:
+      cssnmf info scene.hdr --exclude-nm 1340-1450,1790-1960
+
+    The pixels are not searched: dead bands and undeclared fill values are found by `unmix`.
+    """
+    from cssnmf_cli.io.describe import describe
+    from cssnmf_cli.io.open import open_cube
+
+    facts = describe(open_cube(path, cube_options))
+    if as_json:
+        click.echo(json.dumps(facts, indent=2, allow_nan=False))
+        return
+    for label, text in _lines(facts):
+        click.echo(f"{label:<12} {text}")
+
+
+def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    variable = f", variable {facts['variable']}" if facts["variable"] else ""
+    pixels = f"{facts['rows']} rows x {facts['columns']} columns"
+    left_out = facts["bands_left_out"].items()
+    return [
+        ("Files", ", ".join(facts["files"])),
+        ("Format", facts["format"] + variable),
+        ("Size", pixels if facts["is_image"] else f"a list of {facts['rows']} spectra"),
+        ("Bands", f"{facts['bands']}" + f", {facts['bands_in_use']} in use" * bool(left_out)),
+        *(("Left out", f"{format_ranges(bands)} ({reason})") for reason, bands in left_out),
+        (
+            "Wavelengths",
+            f"{_span(facts['wavelengths_nm'])} nm" if facts["wavelengths_nm"] else "unknown",
+        ),
+        ("Values", facts["dtype"] + _scaling(facts["gains"], facts["offsets"])),
+        ("No data", "not declared" if facts["nodata"] is None else str(facts["nodata"])),
+        ("CRS", _crs_name(facts["crs"])),
+        ("Position", _position(facts["transform"])),
+    ]
+
+
+def _span(values: list[float]) -> str:
+    low, high = min(values), max(values)
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+
+def _scaling(gains: list[float] | None, offsets: list[float] | None) -> str:
+    steps = (("times", gains), ("plus", offsets))
+    return "".join(f", {word} {_span(values)}" for word, values in steps if values)
+
+
+def _crs_name(crs: str | None) -> str:
+    if crs is None:
+        return "none"
+    return crs.split('"')[1] + " (--json gives its WKT)" if '"' in crs else crs
+
+
+def _position(transform: list[float] | None) -> str:
+    if transform is None:
+        return "none"
+    a, b, east, d, e, north = transform
+    size = f"{abs(complex(a, d)):.6g} x {abs(complex(b, e)):.6g}"
+    turn = ", rotated" if b or d else ", south up" if e > 0 else ""
+    return f"first corner at ({east:.12g}, {north:.12g}), pixels of {size}{turn}"
