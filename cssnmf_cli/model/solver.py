@@ -91,7 +91,9 @@ def solve(
 
             # The authors restart on the trace's penalty, not on the objective: their figures
             # depend on it. With a fixed mu the objective itself gives faster convergence.
-            if controller is None and p is None:
+            if p is not None:
+                penalty = mu * float(p.astype(np.float64) @ X.diagonal)
+            elif controller is None:
                 penalty = 0.5 * mu * float(np.square(X.diagonal, dtype=np.float64).sum())
             else:
                 penalty = mu * trace
