@@ -22,6 +22,7 @@ from cssnmf_cli.progress import Progress, Step, silent
 
 _FIRST_ALPHA = 0.05
 _STOPPING_WINDOW = 10
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ def solve(
             else:
                 penalty = mu * trace
             merit, previous_merit = 0.5 * residual**2 + penalty, merit
-            restarted = merit > previous_merit and not restarted
+            # With a fixed mu, a restart on float32 rounding alone would stall the convergence.
+            rounding = 0 if controller else _ROUNDING * math.sqrt(unit) * residual
+            restarted = merit > previous_merit + rounding and not restarted
             alpha, beta = (_FIRST_ALPHA, 0.0) if restarted else _momentum(alpha)
 
             every = settings.update_every
