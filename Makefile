@@ -3,7 +3,7 @@ BIN := .venv/bin
 CSSNMF_DATA ?= data
 export CSSNMF_DATA
 
-.PHONY: demo test test-slow lint
+.PHONY: data reproduce demo test test-slow lint
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -26,3 +26,9 @@ test: lint
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow
+
+data: .venv/installed
+	$(BIN)/cssnmf fetch
+
+reproduce: .venv/installed
+	$(BIN)/cssnmf reproduce

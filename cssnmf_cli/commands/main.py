@@ -20,6 +20,7 @@ COMMANDS = {
     "evaluate": "Score a result against reference endmembers.",
     "subsample": "Write a smaller cube.",
     "simulate": "Make a scene whose truth is known.",
+    "fetch": "Download the paper's scenes.",
     "reproduce": "Make the paper's table and figures.",
 }
 

@@ -1,0 +1,100 @@
+"""`cssnmf evaluate`."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from cssnmf_cli.commands import console
+from cssnmf_cli.errors import OutputError, ResultWarning
+
+if TYPE_CHECKING:
+    from cssnmf_cli.scene.scoring import Convention, Evaluation, Match
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+@click.option(
+    "--truth",
+    type=_PATH,
+    required=True,
+    metavar="FILE",
+    help="Reference spectra: a .mat with M and perhaps A, a CSV or an ENVI library.",
+)
+@click.option(
+    "--truth-abundances",
+    type=_PATH,
+    metavar="RASTER",
+    help="Reference maps, one band for each reference spectrum.",
+)
+@click.option(
+    "--convention",
+    type=click.Choice(["peak", "truth"]),
+    default="peak",
+    help="What the reference maps are fractions of: spectra at a peak of 1 (the default, as for "
+    "Jasper Ridge and Samson), or the truth's spectra as they stand.",
+)
+@click.option("--cube", metavar="NAME", help="In a batch, the folder whose maps to score.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+def evaluate(
+    folder: Path,
+    truth: Path,
+    truth_abundances: Path | None,
+    convention: "Convention",
+    cube: str | None,
+    as_json: bool,
+) -> None:
+    """Score a result against reference endmembers.
+
+    \b
+    Example:
+      cssnmf evaluate result --truth scene.truth.mat
+
+    The scores are also written to DIR/evaluation.json.
+    """
+    from cssnmf_cli.io.result import load_result
+    from cssnmf_cli.io.staging import staged_file
+    from cssnmf_cli.scene import scoring
+
+    result = load_result(folder)
+    with console.progress_display() as progress:
+        scores = scoring.evaluate(
+            result,
+            truth,
+            truth_abundances=truth_abundances,
+            convention=convention,
+            cube=cube,
+            progress=progress,
+        )
+    text = json.dumps(scores.to_dict(), indent=2, allow_nan=False)
+    inputs = [*scores.reference.files, *filter(None, [truth_abundances])]
+    try:
+        with staged_file(result.folder / "evaluation.json", overwrite=True, inputs=inputs) as file:
+            file.write_text(text + "\n", encoding="utf-8")
+    except OutputError as error:  # someone else's result can still be scored
+        warnings.warn(f"the scores are not saved: {error}", ResultWarning, stacklevel=1)
+    click.echo(text if as_json else _table(scores))
+
+
+def _table(scores: "Evaluation") -> str:
+    def row(reference: str, endmember: str, each: "Match | Evaluation") -> list[str]:
+        numbers = [f"{100 * each.d_w:.2f}", f"{each.sad_degrees:.2f}"]
+        maps = (each.ssim_per_map, each.abundance_rmse)
+        return [reference, endmember, *numbers, *("-" if v is None else f"{v:.3f}" for v in maps)]
+
+    rows = [["Reference", "Endmember", "d_W %", "SAD deg", "Map SSIM", "RMSE"]]
+    rows += [row(each.reference, each.endmember, each) for each in scores.endmembers]
+    rows += [[name, "(no match)", *"----"] for name in scores.unmatched_references]
+    rows += [["(no match)", name, *"----"] for name in scores.unmatched_endmembers]
+    rows.append(row("Overall", "", scores))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map("{:{}{}}".format, cells, "<<>>>>", widths)) for cells in rows]
+    lines += ["", f"Relative error: {100 * scores.relative_error:.2f} %"]
+    if scores.abundance_convention:
+        lines.append(f"SSIM of the whole abundance matrix, as in the paper: {scores.ssim:.3f}")
+        lines.append(scores.abundance_convention)
+    return "\n".join(lines)
