@@ -21,7 +21,7 @@ def open_hdf5_file(path: Path) -> Iterator[h5py.File]:
     """Open a file to read, with h5py's many kinds of failure turned into an InputError."""
     with (
         reading(path, KeyError, ValueError, TypeError, IndexError, RuntimeError),
-        h5py.File(path, "r", locking=False) as file,
+        h5py.File(path, "r") as file,
     ):
         yield file
 

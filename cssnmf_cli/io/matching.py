@@ -95,7 +95,8 @@ def _by_wavelength(spectra: Spectra, bands: Bands) -> np.ndarray:
             return spectra.values[:, columns]
     nearest = np.array([np.abs(have - centre).argmin() for centre in want])
     same = np.abs(have[nearest] - want) <= tolerance
-    is_finer = np.median(_spacing(have)) < 0.75 * np.median(_spacing(want))
+    within = np.count_nonzero((want.min() <= have) & (have <= want.max()))
+    is_finer = within > 1.5 * (np.ptp(bands.band_numbers) + 1)  # then it is averaged, not picked
     same &= not is_finer and 2 * same.sum() > min(len(have), len(want))
     if same.all():
         return spectra.values[:, nearest]
@@ -113,7 +114,7 @@ def _spacing(centres: np.ndarray) -> np.ndarray:
 
 
 def _resample(spectra: Spectra, bands: Bands) -> np.ndarray:
-    """(count, bands), NaN where no band of the spectra overlaps the cube's."""
+    """(count, bands), NaN where no band of the spectra reaches the middle half of the cube's."""
     from spectral import BandResampler
 
     have, want = np.asarray(spectra.wavelengths_nm, float), np.asarray(bands.wavelengths_nm)
@@ -123,7 +124,7 @@ def _resample(spectra: Spectra, bands: Bands) -> np.ndarray:
     order = np.argsort(have - have_widths / 2, kind="stable")
     reached = np.array(
         [
-            (np.abs(have - centre) < (have_widths + width) / 2 - 1e-6).any()
+            (np.abs(have - centre) < have_widths / 2 + width / 4).any()
             for centre, width in zip(want, want_widths, strict=True)
         ]
     )

@@ -1,12 +1,13 @@
 """Named spectra, read from any supported file: truth, given endmembers, or a library."""
 
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.bands import Bands
 from cssnmf_cli.io.envi_header import find_header, read_header
 from cssnmf_cli.io.formats.detect import is_matlab
@@ -17,7 +18,7 @@ from cssnmf_cli.io.spectra_formats import envi, matlab, table
 from cssnmf_cli.io.spectra_formats.base import Spectra
 from cssnmf_cli.io.spectra_formats.envi import write_envi_library
 from cssnmf_cli.io.spectra_formats.own_csv import write_csv
-from cssnmf_cli.io.text import read_start, read_text
+from cssnmf_cli.io.text import is_unicode, read_start, read_text
 from cssnmf_cli.io.truth import Truth, find_abundances
 
 __all__ = [
@@ -83,6 +84,14 @@ def _read(path: Path) -> Spectra:
         raise InputError(
             f"{path}: not spectra in a known format (CSV, ENVI library or plot file, MATLAB)."
         )
-    if text.lstrip().upper().startswith("ENVI ASCII PLOT FILE"):
-        return envi.read_plot_file(text, path)
-    return table.read_table(text, path)
+    is_plot = text.lstrip().upper().startswith("ENVI ASCII PLOT FILE")
+    spectra = (envi.read_plot_file if is_plot else table.read_table)(text, path)
+    accented = [name for name in spectra.names if not name.isascii()]
+    if accented and not is_unicode(path.read_bytes()):
+        warnings.warn(
+            f"{path}: it is not UTF-8, so names such as `{accented[0]}` are read as Western "
+            "European. If they look wrong, save it as UTF-8.",
+            InputWarning,
+            stacklevel=3,
+        )
+    return spectra

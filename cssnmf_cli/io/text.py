@@ -7,6 +7,7 @@ from pathlib import Path
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.source import reading
 
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,15 +45,29 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def decode(raw: bytes) -> str:
     """UTF-8, UTF-16, UTF-32 or else Windows' Latin-1, with every line ending in a line feed."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    start = raw[:256]
-    if encoding is None and 3 * start.count(0) > len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8", "replace" if encoding else "strict")
-    except UnicodeDecodeError:
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+    encoding = _wide_encoding(raw)
+    text = raw.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape")
+    text = _NOT_UTF8.sub(_as_windows_latin, text)
+    text = re.sub("[\u00a0\u202f]", " ", text.replace("\ufeff", ""))
+    return re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a\0")
+
+
+def is_unicode(raw: bytes) -> bool:
+    """Whether `decode` reads all of `raw` without assuming a code page."""
+    return bool(_wide_encoding(raw)) or not _NOT_UTF8.search(raw.decode(errors="surrogateescape"))
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    # Without a mark, UTF-16 shows by a zero in every other byte.
+    excess = raw[1:256:2].count(0) - raw[:256:2].count(0)
+    if marked or 4 * abs(excess) <= len(raw[:256]):
+        return marked
+    return "utf-16-le" if excess > 0 else "utf-16-be"
+
+
+def _as_windows_latin(found: re.Match[str]) -> str:
+    return found[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def one_line(text: str) -> str:

@@ -18,6 +18,7 @@ from cssnmf_cli.io.windows import Window
 _COLUMN_MAJOR = (COLUMN, ROW)
 # Beside the cube, references, labels and previews have at most this share of its values.
 _COMPANION_SHARE = 0.25
+_FEWEST_VALUES = 10  # a smaller array is a setting
 
 
 class _LoadedStore(Store):
@@ -85,6 +86,7 @@ def _find_cube(file: MatFile, options: CubeOptions) -> Variable:
         return file.variables[options.variable]
     arrays = [v for v in file.variables.values() if len(v.shape) in (2, 3) and min(v.shape) > 1]
     arrays += [v for v in file.variables.values() if len(v.shape) == 3 and v not in arrays]
+    arrays = [variable for variable in arrays if variable.size >= _FEWEST_VALUES]
     if shape := options.shape or file.image_size():
         arrays = [variable for variable in arrays if _holds(variable, shape)] or arrays
     if not arrays:

@@ -28,9 +28,11 @@ def unit_in(label: str) -> str | None:
 
 def axis_kind(label: str) -> str | None:
     """`wavelength`, `band`, `index` or `fwhm` if the label is one of those; else None."""
+    if label.startswith("'"):  # marked as a name
+        return None
     words = _WORD.findall(label.lower())
     rest = " ".join(word for word in words if not known_unit(word) and word != "in")
-    if words and not rest and len(words[0]) > 1:
+    if len(words) == 1 and known_unit(words[0]) and words[0] not in ("m", "mm", "cm"):
         return "wavelength"
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, rest)), None)
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +13,7 @@ from cssnmf_cli.errors import InputError
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
-_SPACES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": " ", "'": " "})
+_SPACES = str.maketrans({"\u2212": "-", "\u2019": " ", "'": " "})
 _NUMBER = re.compile(
     r"[-+]?(?:[0-9]*[.,]?[0-9]+|[0-9]+[.,]"
     r"|[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?)"
@@ -30,7 +29,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def is_missing(cell: str) -> bool:
+def _is_missing(cell: str) -> bool:
     """Whether the cell is empty, or says that there is no value."""
     return cell.lower() in _MISSING
 
@@ -38,6 +37,21 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether the cell is a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(cell.translate(_SPACES).strip()))
+
+
+def is_text(cell: str) -> bool:
+    """Whether the cell holds something other than a number."""
+    return not _is_missing(cell) and not is_number(cell)
+
+
+def check_width(rows: list[Row], width: int, path: Path) -> None:
+    """Refuse a row with more or fewer cells than `width`."""
+    for row in rows:
+        if len(row.cells) != width:
+            raise InputError(
+                f"{path}, line {row.line}: it has {len(row.cells)} cells, where {width} belong. "
+                "Check the separators and the decimal mark, and that the file is whole."
+            )
 
 
 def split_rows(text: str, path: Path) -> list[Row]:
@@ -75,37 +89,39 @@ def parse_numbers(rows: list[Row], path: Path) -> np.ndarray:
     cleaned = [[cell.translate(_SPACES).strip() for cell in row.cells] for row in rows]
     for row, cells in zip(rows, cleaned, strict=True):
         for cell in cells:
-            if not _NUMBER.fullmatch(cell) and not is_missing(cell):
+            if not _NUMBER.fullmatch(cell) and not _is_missing(cell):
                 raise InputError(f"{path}, line {row.line}: {cell[:40]!r} is not a number.")
-    grouping = _grouping_mark(list(itertools.chain.from_iterable(cleaned)), path)
+    grouping = _grouping_mark(cleaned, path)
 
     def number(cell: str) -> float:
-        if is_missing(cell):
+        if _is_missing(cell):
             return np.nan
         plain = cell.rstrip("%").replace(" ", "").replace(grouping, "").replace(",", ".")
         if plain.count(".") > 1:
             raise InputError(f"{path}: {cell!r} does not use the file's decimal mark.")
         return float(plain) / (100 if cell.endswith("%") else 1)
 
-    return np.array([[number(cell) for cell in cells] for cells in cleaned])
+    values = np.array([[number(cell) for cell in cells] for cells in cleaned])
+    return np.where(np.isfinite(values), values, np.nan)
 
 
-def _grouping_mark(cells: list[str], path: Path) -> str:
+def _grouping_mark(rows: list[list[str]], path: Path) -> str:
     """The mark that separates thousands in this file; a space if neither point nor comma does."""
-    marked = [cell for cell in cells if ("," in cell or "." in cell) and not is_missing(cell)]
-    with_comma = [cell for cell in marked if "," in cell]
-    if not with_comma:
-        return "." if any(cell.count(".") > 1 for cell in marked) else " "
-    decimal = {
-        "," if cell.rfind(",") > cell.rfind(".") else "."
-        for cell in marked
-        if not _COULD_BE_THOUSANDS.fullmatch(cell) or ("," in cell and "." in cell)
-    }
-    if not decimal and len(with_comma) == sum(map(bool, cells)):
-        return " "  # thousands would leave some number without a mark
-    if not decimal:
-        raise InputError(
-            f"{path}: in {with_comma[0]!r} the comma may mark decimals or thousands. "
-            "Save the file with decimal points and no thousands separator."
-        )
-    return " " if len(decimal) == 2 else "." if decimal == {","} else ","
+    marked = [cell for cells in rows for cell in cells if "," in cell or "." in cell]
+    decimal = set()
+    for cell in marked:
+        if not _COULD_BE_THOUSANDS.fullmatch(cell) or ("," in cell and "." in cell):
+            decimal.add("," if cell.rfind(",") > cell.rfind(".") else ".")
+        elif len(re.findall("[.,]", cell)) > 1:
+            decimal.add("." if "," in cell else ",")
+    if decimal:
+        return {",": ".", ".": ","}[decimal.pop()] if len(decimal) == 1 else " "
+    # Every mark has three digits after it. Beside bare hundreds, 1.535 may well be 1535.
+    for cells in zip(*rows, strict=True):
+        doubtful = next((cell for cell in cells if _COULD_BE_THOUSANDS.fullmatch(cell)), None)
+        if doubtful and ("," in doubtful or any(re.fullmatch("-?[0-9]{3}", c) for c in cells)):
+            raise InputError(
+                f"{path}: in {doubtful!r} the mark may be for decimals or for thousands. "
+                "Save the file with decimal points and no thousands separator."
+            )
+    return " "

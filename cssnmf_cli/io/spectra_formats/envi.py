@@ -13,9 +13,11 @@ from cssnmf_cli.io.formats.envi import describes_tiff, find_binary, is_library, 
 from cssnmf_cli.io.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.pixels import stored_value
 from cssnmf_cli.io.raw import writing
+from cssnmf_cli.io.spectra_formats.axis import axis_kind
 from cssnmf_cli.io.spectra_formats.base import Spectra, complete_names
 from cssnmf_cli.io.spectra_formats.cells import Row, split_rows
-from cssnmf_cli.io.spectra_formats.table import from_columns
+from cssnmf_cli.io.spectra_formats.columns import from_columns
+from cssnmf_cli.io.spectra_formats.own_csv import protect
 from cssnmf_cli.io.windows import Window
 
 # ENVI has no key for these, and without them a library with no wavelengths could not be matched.
@@ -81,9 +83,8 @@ def read_plot_file(text: str, path: Path) -> Spectra:
         raise InputError(f"{path}: an ENVI plot file needs a `Column N: name` line a column.")
     rows = split_rows("\n" * (max(named) + 1) + "\n".join(lines[max(named) + 1 :]), path)
     axis, *names = named.values()
-    is_index = axis.lower() in ("index", "band", "band number")
-    labels = ["band" if is_index else axis if "wave" in axis.lower() else "wavelength", *names]
-    return _without_repeats(from_columns([Row(1, labels)], rows, path, axis_count=1), path)
+    labels = [axis if axis_kind(axis) else "wavelength", *map(protect, names)]
+    return _without_repeats(from_columns([Row(1, labels)], rows, path), path)
 
 
 def _without_repeats(spectra: Spectra, path: Path) -> Spectra:

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.io.raw import writing
+from cssnmf_cli.io.spectra_formats.axis import axis_kind
 from cssnmf_cli.io.spectra_formats.base import Spectra
 from cssnmf_cli.io.text import one_line
 
-LEADING_COLUMNS = ["band", "wavelength_nm"]
 _FORMULA_STARTS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")
 
 
 def protect(name: str) -> str:
-    """`name` as a cell that a spreadsheet shows as text and never runs as a formula."""
+    """`name` as a cell that a spreadsheet never runs as a formula, nor we take for an axis."""
     name = one_line(name)
-    return "'" + name if name.startswith(_FORMULA_STARTS) or name == "fwhm_nm" else name
+    return "'" + name if name.startswith(_FORMULA_STARTS) or axis_kind(name) else name
 
 
 def unprotect(cell: str) -> str:
@@ -29,7 +29,7 @@ def write_csv(path: Path, spectra: Spectra) -> None:
     count = spectra.values.shape[1]
     numbers = np.arange(count) + 1 if spectra.band_numbers is None else spectra.band_numbers
     wavelengths = [""] * count if spectra.wavelengths_nm is None else spectra.wavelengths_nm
-    header = [*LEADING_COLUMNS, *map(protect, spectra.names)]
+    header = ["band", "wavelength_nm", *map(protect, spectra.names)]
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         # Where lists are separated by semicolons, a spreadsheet would start a cell at a bare one.
         quote = any(";" in cell for cell in header)
