@@ -1,3 +1,51 @@
-"""Hyperspectral unmixing by convex smooth separable NMF."""
+"""Hyperspectral unmixing by convex smooth separable NMF.
+
+Each public name is loaded at its first use, so that importing the package is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+_MODULES = {
+    "api": ("evaluate", "load_result", "open_cube", "unmix"),
+    "errors": (
+        "CssnmfError",
+        "CssnmfWarning",
+        "InputError",
+        "InputWarning",
+        "OutputError",
+        "ResultWarning",
+    ),
+    "io.cube": ("Cube",),
+    "io.options": ("CubeOptions",),
+    "io.result": ("Result",),
+}
+__all__ = sorted(name for names in _MODULES.values() for name in names)
+
+if TYPE_CHECKING:
+    from cssnmf_cli.api import evaluate as evaluate
+    from cssnmf_cli.api import load_result as load_result
+    from cssnmf_cli.api import open_cube as open_cube
+    from cssnmf_cli.api import unmix as unmix
+    from cssnmf_cli.errors import CssnmfError as CssnmfError
+    from cssnmf_cli.errors import CssnmfWarning as CssnmfWarning
+    from cssnmf_cli.errors import InputError as InputError
+    from cssnmf_cli.errors import InputWarning as InputWarning
+    from cssnmf_cli.errors import OutputError as OutputError
+    from cssnmf_cli.errors import ResultWarning as ResultWarning
+    from cssnmf_cli.io.cube import Cube as Cube
+    from cssnmf_cli.io.options import CubeOptions as CubeOptions
+    from cssnmf_cli.io.result import Result as Result
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

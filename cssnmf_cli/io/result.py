@@ -80,7 +80,7 @@ class Result:
     spread : (rank, bands), or None if the endmembers were given
         Each band's standard deviation over the endmember's pure pixels.
     pure_pixel_counts, shares
-        How many pixels each endmember rests on, and its mean abundance over all valid pixels.
+        How many pixels each endmember rests on, and its part of the sum of all abundances.
     scale_factors
         Each endmember as it was fitted, over the one given here: 1 unless `scaling` is not "none".
     relative_error
@@ -157,8 +157,13 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     if not (folder / RECORD).is_file():
         cause = f"it has no {RECORD}" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {cause}. Name a folder that `cssnmf unmix` wrote.")
+    return read_result(folder, folder / RECORD)
+
+
+def read_result(folder: Path, record_path: Path) -> Result:
+    """The result whose tables and maps are in `folder`, as the record at `record_path` has it."""
     try:
-        record = _read_record(folder)
+        record = json.loads(record_path.read_bytes())
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{folder}: its format is version {record['format_version']}, and this cssnmf "
@@ -176,7 +181,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 def written_files(folder: Path) -> list[Path]:
     """The files of a result that cssnmf wrote, with run.json last; none for any other folder."""
     try:
-        record = _read_record(folder)
+        record = json.loads((folder / RECORD).read_bytes())
         names = [Path(name) for name in record["files"]] if record["format_version"] else []
     except (OSError, ValueError, LookupError, TypeError):
         return []
@@ -184,10 +189,6 @@ def written_files(folder: Path) -> list[Path]:
     inside = [name for name in names if (root / name).parent.resolve().is_relative_to(root)]
     others = (name for name in inside if not name.is_absolute() and name != Path(RECORD))
     return [*others, *map(Path, EVALUATION_FILES), Path(RECORD)]
-
-
-def _read_record(folder: Path) -> dict[str, Any]:
-    return json.loads((folder / RECORD).read_bytes())
 
 
 def _result(folder: Path, record: dict[str, Any]) -> Result:

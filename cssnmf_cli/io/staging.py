@@ -69,7 +69,7 @@ def staged_folder(
         Lists the files of a folder that we wrote, relative to it, with the file that marks it
         as complete last; nothing for a folder that is not ours. Only these are ever replaced.
     resume
-        Yield what an interrupted run left, not an empty folder.
+        Yield what an interrupted run left with a checkpoint, not an empty folder.
     checkpoint
         If a file of this name is beside the yielded folder when the block fails, the workspace
         is kept for `resume`.
@@ -141,10 +141,10 @@ def _workspace(
                 cleanup.callback(_remove_if_empty, folder)
             workspace = _make_workspace(target, home)
             _lock(cleanup.enter_context((workspace / "lock").open("w")).fileno(), target)
-            if not resume:
+            if checkpoint and not resume:
+                (workspace / checkpoint).unlink(missing_ok=True)
+            if not (checkpoint and (workspace / checkpoint).exists()):
                 shutil.rmtree(workspace / "new", ignore_errors=True)
-                if checkpoint:
-                    (workspace / checkpoint).unlink(missing_ok=True)
             (workspace / "new").mkdir(exist_ok=True)
         except OSError as error:
             raise _unwritable(target, error) from error

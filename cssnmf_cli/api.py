@@ -1,0 +1,108 @@
+"""The Python API: open a cube, unmix it, load a result, evaluate it."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from cssnmf_cli.io.open import open_cube
+from cssnmf_cli.io.options import CubeOptions
+from cssnmf_cli.io.result import Result, load_result
+from cssnmf_cli.progress import Progress, silent
+from cssnmf_cli.scene.pipeline import CubeSource, Destination, unmix_scene
+from cssnmf_cli.scene.scoring import evaluate
+from cssnmf_cli.scene.settings import AbundanceKind, Resources, UnmixSettings
+
+__all__ = ["evaluate", "load_result", "open_cube", "unmix"]
+
+_Path = str | os.PathLike[str]
+
+
+def unmix(
+    cubes: CubeSource | Sequence[CubeSource],
+    output: _Path | None = None,
+    *,
+    rank: int | None = None,
+    abundances: AbundanceKind | None = None,
+    endmembers: _Path | None = None,
+    library: _Path | None = None,
+    preset: str | None = None,
+    sample: int | Literal["all"] | None = None,
+    seed: int | None = None,
+    cube_options: CubeOptions | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    tile_pixels: int | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Progress = silent,
+    **method_settings: Any,
+) -> Result:
+    """Find the endmembers of a cube, and their abundances in every pixel.
+
+    Each keyword is the option of that name of `cssnmf unmix`, and None takes its default.
+
+    Parameters
+    ----------
+    cubes
+        A path, an open cube, or an array of (rows, columns, bands) or (pixels, bands); or a list
+        of these, which then share their endmembers.
+    output
+        The result's folder. Without one there is no report, and the maps are in a temporary
+        folder that lasts as long as the result.
+    cube_options
+        How paths and arrays are read, and which of their bands and pixels are used.
+    progress
+        Called with a `Step` as the work goes on.
+    **method_settings
+        `method`, `iterations`, `mu` and the other fields of `model.settings.MethodSettings`.
+
+    Raises
+    ------
+    InputError, OutputError
+        In a batch, a cube that fails only gives a warning, and an `error` in `Result.cubes`.
+    """
+    settings = UnmixSettings.from_options(
+        rank=rank,
+        abundances=abundances,
+        endmembers=endmembers,
+        library=library,
+        preset=preset,
+        sample=sample,
+        seed=seed,
+        **method_settings,
+    )
+    resources = Resources(threads, scheduler, tile_pixels)
+    sources = cubes if isinstance(cubes, Sequence) and not isinstance(cubes, str) else [cubes]
+
+    def run(destination: Destination) -> Result:
+        options = cube_options or CubeOptions()
+        unmix_scene(sources, options, settings, resources, destination, progress)
+        return load_result(destination.folder)
+
+    if output is not None:
+        # report.html is written by `Destination.add_files`, where `report` is true.
+        return run(Destination(Path(output), overwrite, resume))
+    home = tempfile.mkdtemp(prefix="cssnmf-")
+    try:
+        result = run(Destination(Path(home, "result")))
+    except BaseException:
+        shutil.rmtree(home, ignore_errors=True)
+        raise
+    _remove_with_last(home, result.cubes)
+    return result
+
+
+def _remove_with_last(folder: str, users: Sequence[object]) -> None:
+    """Remove `folder` once none of its `users` is left, or else when Python exits."""
+    finalizers: list[weakref.finalize] = []
+
+    def remove() -> None:
+        if not any(finalizer.alive for finalizer in finalizers):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    finalizers += (weakref.finalize(user, remove) for user in users)

@@ -1,0 +1,69 @@
+"""Signs that a result should not be trusted, in plain words."""
+
+import itertools
+import math
+
+import numpy as np
+
+from cssnmf_cli.model.linalg import singular_directions, unit_columns
+from cssnmf_cli.scene.fitting import POOR_FIT, Totals
+from cssnmf_cli.scene.materials import Materials
+
+# Imaging spectrometers are calibrated to a few percent, which is an angle of about two degrees.
+_CALIBRATION_DEGREES = 2.0
+# An average of fewer pixels does not even halve their noise.
+_FEW_PIXELS = 4
+# One pixel in twenty is more than edges, glints and other outliers account for.
+_MANY_PIXELS = 0.05
+_FLOOR_PIXELS = 2_000
+
+
+def misfit_floor(pixels: np.ndarray, rank: int) -> float:
+    """The root-mean-square residual that noise, or the darkness of a pixel, would explain.
+
+    Noise is what the middling singular direction beyond the rank holds; a dark pixel's residual
+    is weighed against the scene's typical brightness, not its own.
+    """
+    few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
+    beyond = singular_directions(few.T)[1][rank:]
+    noise = math.sqrt(np.median(beyond) / max(few.shape)) if len(beyond) else 0.0
+    return max(2 * noise, POOR_FIT * math.sqrt(np.median(np.square(few).mean(axis=1))))
+
+
+def doubts(materials: Materials, totals: Totals, valid_pixels: int, averaged: bool) -> list[str]:
+    """What is doubtful. `averaged` says whether the method means to average pixels."""
+    found = _nearly_equal(materials, totals.relative_error)
+    found += [
+        f"{name} rests on only {count} pixel{'s' * (count != 1)}: it may be noise or an outlier. "
+        "See where in pure_pixels.tif, or try a lower rank."
+        for name, count in zip(materials.names, materials.counts.tolist(), strict=True)
+        if averaged and count < _FEW_PIXELS
+    ]
+    if totals.badly_fitted > _MANY_PIXELS * valid_pixels:
+        found.append(
+            f"{100 * totals.badly_fitted / valid_pixels:.0f} % of the pixels are badly fitted "
+            f"(off by over {100 * POOR_FIT:.0f} %, beyond their noise): a material may be missing. "
+            "See where in residual.tif, or try more endmembers."
+        )
+    choice = materials.provenance["rank_choice"]
+    if choice and choice["clarity"] == "unclear":
+        rival = f", and {choice['runner_up']} is also plausible" if choice["runner_up"] else ""
+        found.append(
+            f"the number of materials is unclear: {choice['rank']} was chosen{rival}. "
+            "Compare the results of other values of --rank."
+        )
+    return found
+
+
+def _nearly_equal(materials: Materials, relative_error: float) -> list[str]:
+    """Pairs that differ by less than a pixel does from its fit, or than a sensor can tell."""
+    unit = unit_columns(materials.spectra.astype(np.float64).T)
+    angles = np.degrees(np.arccos((unit.T @ unit).clip(-1, 1)))
+    limit = max(_CALIBRATION_DEGREES, math.degrees(min(relative_error, POOR_FIT)))
+    return [
+        f"{materials.names[one]} and {materials.names[other]} are nearly equal "
+        f"({angles[one, other]:.1f} degrees apart), so the split between them is unreliable. "
+        "Try fewer endmembers."
+        for one, other in itertools.combinations(range(materials.rank), 2)
+        if angles[one, other] < limit
+    ]
