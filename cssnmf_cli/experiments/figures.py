@@ -56,9 +56,9 @@ def outlier_figure(study: Study, curves: Sequence[Curve]) -> Figure:
     figure = _figure(10, 4, f"{study.title}: five classes of ten pure pixels")
     shown = [curve for curve in curves if curve.measure == "d_w"]
     panels = figure.subplots(1, 2, sharey=True)
-    for panel, (word, over) in zip(panels, [("Mean", np.mean), ("Best", np.min)], strict=True):
+    for panel, word in zip(panels, ["Mean", "Best"], strict=True):
         for curve, colour, marker in zip(shown, _COLOURS, _MARKERS, strict=False):
-            values = np.apply_along_axis(over, 0, curve.ours)
+            values = curve.ours.mean(axis=0) if word == "Mean" else curve.ours.min(axis=0)
             panel.plot(study.levels, values, color=colour, marker=marker, label=curve.method)
         panel.set(title=f"{word} of {study.trials} trials", xlabel=study.level_name)
         panel.set_xticks(study.levels[::2])

@@ -74,7 +74,7 @@ def extract_fgnsr(
     """FGNSR (Gillis and Luce): Algorithm 1 with the trace as penalty, then SPA on the rows of X."""
     scaling, solver = settings.scaling or "l1", settings.over(SolverSettings())
     M = rescale(M.astype(np.float64), scaling)
-    weights = 1 + rng.uniform(-_TIE_BREAK, _TIE_BREAK, M.shape[1])
+    weights = 1 + _TIE_BREAK * (2 * rng.random(int(M.shape[1])) - 1)
     solution = solve(M, r, solver, trace_weights=weights, threads=threads, progress=progress)
     used = np.flatnonzero(solution.X.diagonal())
     try:
