@@ -5,7 +5,7 @@ import struct
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -36,6 +36,10 @@ _WAVELENGTH_NAMES = (
     "wvl",
     "lambda",
 )
+# Codes of the v5 format.
+_MATRIX, _SPARSE_CLASS, _COMPLEX_FLAG = 14, 5, 0x800
+_NUMERIC_CLASSES = range(6, 16)
+_PART_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16)
 _LOADED = RecentCache(2)
 
 
@@ -176,9 +180,29 @@ def _check_complete(path: Path, name: Path) -> None:
                 f"{name}: not a MATLAB v5 or v7.3 file. In MATLAB or Octave, save it with -v7."
             )
         while len(tag := file.read(8)) == 8:
-            end = file.seek(struct.unpack(order + "II", tag)[1], os.SEEK_CUR)
-            if end > size:
+            kind, length = struct.unpack(order + "II", tag)
+            if (end := file.tell() + length) > size:
                 raise InputError(
                     f"{name}: it holds {size} bytes, but describes at least {end}. "
                     "The file is cut short."
                 )
+            if kind == _MATRIX and length and not _is_sound(file, end, order):
+                raise InputError(f"{name}: the header of one of its arrays is damaged.")
+            file.seek(end)
+
+
+def _is_sound(file: BinaryIO, end: int, order: str) -> bool:
+    """Whether a numeric matrix has its parts, of known types. SciPy crashes on one that has not."""
+    flags = struct.unpack(order + "4I", file.read(16).ljust(16))[2]
+    if flags & 0xFF not in _NUMERIC_CLASSES:
+        return flags & 0xFF != _SPARSE_CLASS or _has_parts(file, end, order, 5)
+    return _has_parts(file, end, order, 4 if flags & _COMPLEX_FLAG else 3)
+
+
+def _has_parts(file: BinaryIO, end: int, order: str, count: int) -> bool:
+    for _ in range(count):
+        kind, length = struct.unpack(order + "II", file.read(8).ljust(8))
+        stored = 0 if kind >> 16 else length + -length % 8  # a small part lies within its tag
+        if kind & 0xFFFF not in _PART_TYPES or file.seek(stored, os.SEEK_CUR) > end + 7:
+            return False
+    return True

@@ -59,6 +59,7 @@ class Decoding:
             pixels.reshape(stored.shape)[stored == nodata] = np.nan
         return pixels
 
+    @np.errstate(invalid="ignore")  # a file may hold signalling NaNs
     def block(
         self, stored: np.ndarray, present: np.ndarray | None, unmasked: np.ndarray | None
     ) -> Block:

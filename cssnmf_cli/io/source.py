@@ -1,9 +1,10 @@
 """What a format's reader provides: a description of the file, and its stored values."""
 
+import threading
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from rasterio.crs import CRS
 
 _MAX_BLOCK_BYTES = 128 * 2**20
+# Decoding takes several times a block's size, so threads take turns with blocks above this.
+_LARGE_BLOCK_BYTES = 32 * 2**20
+_ONE_LARGE_DECODE = threading.Lock()
 _BLOCKS_BY_STORE = RecentCache(4)
 
 
@@ -64,9 +68,11 @@ class BlockStore(Store):
     """A store that decodes whole blocks, and so keeps those that a window only partly uses."""
 
     def __init__(self, layout: CubeLayout, block: tuple[int, int]) -> None:
-        most = max(1, _MAX_BLOCK_BYTES // (layout.bands * np.dtype(layout.dtype).itemsize))
+        pixel_bytes = layout.bands * np.dtype(layout.dtype).itemsize
+        most = max(1, _MAX_BLOCK_BYTES // pixel_bytes)
         columns = min(block[1], layout.columns, most)
         self.block = (min(block[0], layout.rows, most // columns), columns)
+        self._is_large = self.block[0] * columns * pixel_bytes > _LARGE_BLOCK_BYTES
         self._shape = (layout.rows, layout.columns)
         self._key = uuid.uuid4()
 
@@ -82,9 +88,13 @@ class BlockStore(Store):
         blocks = Window(top, left, bottom - top, right - left)
         if blocks == window:
             return self.decode(window, bands)
-        recent = _BLOCKS_BY_STORE.get(self._key, lambda: RecentCache(2))
-        decoded = recent.get((blocks, bands.tobytes()), lambda: self.decode(blocks, bands))
-        return decoded[window.within(blocks).slices]
+
+        def decode() -> np.ndarray:
+            with _ONE_LARGE_DECODE if self._is_large else nullcontext():
+                return self.decode(blocks, bands)
+
+        recent = _BLOCKS_BY_STORE.get(self._key, lambda: RecentCache(1 if self._is_large else 2))
+        return recent.get((blocks, bands.tobytes()), decode)[window.within(blocks).slices]
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,8 @@ from cssnmf_cli.io.cube_writers import CubeLayout, cube_writer
 from cssnmf_cli.io.screening import screen
 from cssnmf_cli.io.windows import Window
 from cssnmf_cli.progress import Progress, Step, silent
+from cssnmf_cli.scene.sampling import uniform_priority
+from cssnmf_cli.scene.tiles import Tile
 
 
 def write_grid(cube: Cube, path: Path, step: int, progress: Progress = silent) -> CubeLayout:
@@ -97,23 +99,14 @@ def _write_list(
 
 
 def _draw(cube: Cube, count: int, seed: int, progress: Progress) -> np.ndarray:
-    """The valid pixels with the lowest keys, which do not depend on how the file is stored."""
-    chosen = np.empty(0, np.int64)
+    """The indices of the valid pixels of lowest priority; their values are never held."""
+    priority = uniform_priority(seed, (0,))
+    chosen, priorities = np.empty(0, np.int64), np.empty(0)
     for window in _reported(cube, "Drawing pixels", progress):
-        chosen = np.append(chosen, window.pixel_indices(cube.columns)[cube.read(window).valid])
-        if len(chosen) > 2 * count:
-            chosen = _lowest(chosen, count, seed)
-    return np.sort(_lowest(chosen, count, seed))
-
-
-def _lowest(indices: np.ndarray, count: int, seed: int) -> np.ndarray:
-    return indices[np.argpartition(_keys(indices, seed), count - 1)[:count]]
-
-
-def _keys(indices: np.ndarray, seed: int) -> np.ndarray:
-    """A distinct random number for each index: the SplitMix64 generator's output at it."""
-    start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    keys = indices.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + start
-    keys = (keys ^ keys >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ keys >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return keys ^ keys >> np.uint64(31)
+        tile = Tile(0, cube, window, cube.read(window))
+        chosen = np.append(chosen, tile.places[tile.block.valid])
+        priorities = np.append(priorities, priority(tile)[tile.block.valid])
+        if len(chosen) > count:
+            lowest = np.argpartition(priorities, count - 1)[:count]
+            chosen, priorities = chosen[lowest], priorities[lowest]
+    return np.sort(chosen)

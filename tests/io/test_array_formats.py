@@ -95,6 +95,16 @@ def test_truncated_mat_is_refused(save, kept):
         opened(path)
 
 
+@pytest.mark.parametrize(("at", "byte"), [(184, 99), (145, 8), (144, 5)])
+def test_damage_that_would_crash_scipy_is_refused(tmp_path, at, byte):
+    savemat(path := tmp_path / "x.mat", {"data": CUBE, "nRow": 17})
+    raw = bytearray(path.read_bytes())
+    raw[at] = byte  # the values' type, the flag for complex, the class
+    path.write_bytes(raw)
+    with pytest.raises(InputError, match="header of one of its arrays"):
+        opened(path)
+
+
 def test_opening_a_v5_file_loads_no_other_formats_library(tmp_path):
     savemat(tmp_path / "x.mat", {"data": CUBE})
     script = (
