@@ -76,7 +76,9 @@ def test_urban_crop_agrees_with_scipy(data):
 
 
 def test_neon_agrees_with_h5py(data):
-    cube = opened(path := data("formats/neon_h5/ex.h5"))
+    with pytest.warns(InputWarning, match="does not mark its water-vapour bands"):
+        cube = opened(path := data("formats/neon_h5/ex.h5"))
+    assert len(opened(path, exclude_nm=((1340, 1445), (1790, 1955))).bands) == 372
     with h5py.File(path) as file:
         group = file["SJER/Reflectance"]
         assert_allclose(read_all(cube, 100), group["Reflectance_Data"][()] / 1e4, rtol=2e-7)

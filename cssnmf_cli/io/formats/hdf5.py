@@ -25,7 +25,9 @@ def open_hdf5(path: Path, options: CubeOptions) -> Source | None:
         sites = [name for name in datasets if name.endswith("Reflectance/Reflectance_Data")]
         name = options.variable.strip("/") if options.variable else None
         if name in sites or (name is None and len(sites) == 1):
-            return open_neon(file[name or sites[0]], path)
+            return open_neon(
+                file[name or sites[0]], path, bool(options.bands or options.exclude_nm)
+            )
         if path.suffix.lower() in (".nc", ".nc4"):
             return None
         if name not in datasets:

@@ -1,5 +1,6 @@
 """NEON's airborne reflectance, in HDF5."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import h5py
 import numpy as np
 from rasterio.crs import CRS
 
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.formats.arrays import arrange
 from cssnmf_cli.io.gdal import envi_position
 from cssnmf_cli.io.hdf5_store import Hdf5Store, as_text, number_attribute, read_wavelengths
@@ -16,8 +17,8 @@ from cssnmf_cli.io.source import Source
 _WATER_WINDOWS = ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
 
 
-def open_neon(data: h5py.Dataset, path: Path) -> Source:
-    """Open `/<site>/Reflectance/Reflectance_Data`."""
+def open_neon(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
+    """Open `/<site>/Reflectance/Reflectance_Data`. `is_narrowed`: the user chose bands."""
     group, arrangement = data.parent, arrange(data.shape, None, path)
     layout = arrangement.layout(data.dtype, path)
     spectral = "Metadata/Spectral_Data/"
@@ -33,6 +34,13 @@ def open_neon(data: h5py.Dataset, path: Path) -> Source:
         span = group.attrs.get(key, data.attrs.get(key))
         if span is not None and wavelengths is not None:
             bad |= (np.min(span) <= wavelengths) & (wavelengths <= np.max(span))
+    if wavelengths is not None and not bad.any() and not is_narrowed:
+        warnings.warn(
+            f"{path}: it does not mark its water-vapour bands, which hold only noise. "
+            "Leave them out with --exclude-nm 1340-1445,1790-1955.",
+            InputWarning,
+            stacklevel=2,
+        )
     divisor = number_attribute(data, "Scale_Factor")
     if divisor is not None and not divisor > 0:
         raise InputError(f"{path}: its Scale_Factor must be positive, not {divisor:g}.")
