@@ -13,7 +13,8 @@ _PARTS = ("dirichlet", "midpoints", "outliers", "jasper", "urban", "samson")
 @click.command()
 @click.option(
     "-o",
-    "--out",
+    "--output",
+    "out",
     type=click.Path(file_okay=False, path_type=Path),
     default="reproduction",
     metavar="DIR",

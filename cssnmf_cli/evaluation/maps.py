@@ -14,6 +14,7 @@ _RADIUS = 5  # of SSIM's Gaussian window
 # A left-out pixel in a window takes its nearest valid one's value, at most a diagonal farther.
 _MARGIN = _RADIUS + 8
 _WINDOW_SIDE = 384
+_RUN = 8192  # pixels of the abundance matrix that are filtered at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,8 @@ def score_maps(
         at = piece.valid.T.nonzero()[::-1]
         pair = np.stack([piece.values[at].T, piece.reference[at].T], dtype=np.float64)
         if pair.size:
-            matrix.add(pair)
+            for first in range(0, pair.shape[2], _RUN):
+                matrix.add(pair[..., first : first + _RUN])
             pixels += pair.shape[2]
             squares = squares + np.square(piece.fractions[at].T - pair[1]).sum(axis=1)
             peaks = np.maximum(peaks, pair.max(axis=2))

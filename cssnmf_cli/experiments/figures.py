@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cssnmf_cli.evaluation.matching import unit_spectra
+from cssnmf_cli.evaluation.metrics import peak_fractions
 from cssnmf_cli.experiments.benchmarks import METHODS, Outcome
 from cssnmf_cli.experiments.curves import Curve
 from cssnmf_cli.experiments.synthetic import Study
@@ -94,10 +95,12 @@ def abundance_figure(title: str, reference: np.ndarray, outcomes: Mapping[str, O
     matches = next(iter(outcomes.values())).scores.endmembers
     rows = {"Reference": reference[..., [match.reference_index for match in matches]]}
     for method, outcome in outcomes.items():
-        cube = outcome.result.cubes[0]
-        maps = cube.read()[..., [match.endmember_index for match in outcome.scores.endmembers]]
-        as_solved = outcome.result.settings["preset"] is not None
-        rows[METHODS[method]] = maps * cube.read("brightness")[..., None] if as_solved else maps
+        result = outcome.result
+        maps = result.abundances * result.cubes[0].read("brightness")[..., None]
+        if result.settings["preset"] is None:  # each is drawn as it is scored
+            maps = peak_fractions(maps, result.endmembers * np.array(result.scale_factors)[:, None])
+        order = [match.endmember_index for match in outcome.scores.endmembers]
+        rows[METHODS[method]] = maps[..., order]
     figure = _figure(1 + 2 * len(matches), 2 * len(rows), f"{title}: abundances")
     grid = figure.subplots(len(rows), len(matches), squeeze=False)
     for panels, (name, maps) in zip(grid, rows.items(), strict=True):

@@ -44,7 +44,7 @@ def reproduce_paper(
 
 def _save(figure: Figure, name: str, steps: Steps) -> None:
     with steps.writing(f"{name}.png") as path:
-        figure.savefig(path)
+        figure.savefig(path, bbox_inches="tight")
 
 
 def _run_study(study: Study, data: Path, steps: Steps, progress: Progress) -> str:

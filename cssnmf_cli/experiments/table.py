@@ -9,7 +9,7 @@ _PAPER_TIMES = {"cssnmf": "10-30 min", "spa": "a few s", "sspa": "a few s"}
 _HEAD = "| Scene | Method | Error % | d_W % | SSIM | Time |\n|---|---|--:|--:|--:|--:|"
 _NOTE = (
     "The paper's figures are in brackets. The untuned default is told the rank and nothing else;\n"
-    "its error is of the pixels as they are, and its SSIM is of fractions that sum to one."
+    "its SSIM is of fractions that sum to one. Each error is of the pixels as scaled for that fit."
 )
 
 
