@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from cssnmf_cli.io.cube import Cube
 from cssnmf_cli.io.open import open_cube
 from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.result import Result, load_result
@@ -85,8 +86,7 @@ def unmix(
         return load_result(destination.folder)
 
     if output is not None:
-        # report.html is written by `Destination.add_files`, where `report` is true.
-        return run(Destination(Path(output), overwrite, resume))
+        return run(Destination(Path(output), overwrite, resume, _write_report if report else None))
     home = tempfile.mkdtemp(prefix="cssnmf-")
     try:
         result = run(Destination(Path(home, "result")))
@@ -95,6 +95,12 @@ def unmix(
         raise
     _remove_with_last(home, result.cubes)
     return result
+
+
+def _write_report(folder: Path, cubes: Sequence[Cube | None]) -> None:
+    from cssnmf_cli.report.result_page import write_report
+
+    write_report(folder, cubes)
 
 
 def _remove_with_last(folder: str, users: Sequence[object]) -> None:

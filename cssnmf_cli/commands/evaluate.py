@@ -40,6 +40,9 @@ _PATH = click.Path(path_type=Path)
 )
 @click.option("--cube", metavar="NAME", help="In a batch, the folder whose maps to score.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
+@click.option(
+    "--no-report", "report", flag_value=False, default=True, help="Write no evaluation.html."
+)
 def evaluate(
     folder: Path,
     truth: Path,
@@ -47,6 +50,7 @@ def evaluate(
     convention: "Convention",
     cube: str | None,
     as_json: bool,
+    report: bool,
 ) -> None:
     """Score a result against reference endmembers.
 
@@ -54,10 +58,12 @@ def evaluate(
     Example:
       cssnmf evaluate result --truth scene.truth.mat
 
-    The scores are also written to DIR/evaluation.json.
+    The scores are also written to DIR/evaluation.json, and DIR/evaluation.html shows each material
+    beside its reference.
     """
     from cssnmf_cli.io.result import load_result
     from cssnmf_cli.io.staging import staged_file
+    from cssnmf_cli.report.evaluation_page import write_evaluation_page
     from cssnmf_cli.scene import scoring
 
     result = load_result(folder)
@@ -75,6 +81,10 @@ def evaluate(
     try:
         with staged_file(result.folder / "evaluation.json", overwrite=True, inputs=inputs) as file:
             file.write_text(text + "\n", encoding="utf-8")
+            if report:
+                write_evaluation_page(file.with_suffix(".html"), result, scores)
+        if not report:  # an earlier page would show other scores
+            (result.folder / "evaluation.html").unlink(missing_ok=True)
     except OutputError as error:  # someone else's result can still be scored
         warnings.warn(f"the scores are not saved: {error}", ResultWarning, stacklevel=1)
     click.echo(text if as_json else _table(scores))

@@ -28,6 +28,7 @@ def summary(result: "Result") -> str:
         result.names, result.shares, result.pure_pixel_counts, strict=True
     ):
         lines.append(f"  {name:<{width}}  {100 * share:5.1f} %" + f"  {count:>11,}" * extracted)
+    lines += _library_lines(result, width)
     lines += ["", f"Relative error: {100 * result.relative_error:.2f} %"]
 
     files = [name for name in result.record["files"] if "/" not in name]
@@ -35,6 +36,17 @@ def summary(result: "Result") -> str:
     if is_batch:
         lines += ["and in a folder for each cube:", _listing(done[0].record["maps"])]
     return "\n".join(lines)
+
+
+def _library_lines(result: "Result", width: int) -> list[str]:
+    lines = []
+    for name, match in zip(result.names, result.library_matches, strict=False):
+        nearest = (match, *match["runners_up"][:2])
+        listed = ", ".join(f"{each['name']} {each['angle_degrees']:.1f}" for each in nearest)
+        lines.append(
+            f"  {name:<{width}}  {'' if match['accepted'] else 'no close match: '}{listed}"
+        )
+    return lines and ["", "Nearest in the library, with the angle in degrees:", *lines]
 
 
 def _listing(names: list[str]) -> str:

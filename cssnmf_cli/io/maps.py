@@ -8,10 +8,13 @@ import numpy as np
 from cssnmf_cli.io.cube import Cube
 from cssnmf_cli.io.formats.raster import open_gdal
 from cssnmf_cli.io.geotiff import GeoTiffWriter
+from cssnmf_cli.io.overview import Overview
 from cssnmf_cli.io.pixels import Decoding
 from cssnmf_cli.io.source import CubeLayout
 from cssnmf_cli.io.text import read_start
 from cssnmf_cli.io.windows import Window, cover
+
+_WINDOW_VALUES = 2**22
 
 
 class MapWriter(GeoTiffWriter):
@@ -55,13 +58,9 @@ class MapReader:
         window = window or Window(0, 0, self.rows, self.columns)
         return self._decoding.values(self._store.read(window, np.arange(self.count)))
 
-    def overview(self, max_side: int) -> np.ndarray:
-        """(rows, columns, maps) of every k-th row and column, no side longer than `max_side`."""
-        step = -(-max(self.rows, self.columns) // max_side)
-        shape = (-(-self.rows // step), -(-self.columns // step), self.count)
-        picture = np.empty(shape, np.float32)
-        for window in self.windows():
-            if found := window.on_grid(step):
-                values = self.read(window).reshape(window.rows, window.columns, self.count)
-                picture[found[0].slices] = values[found[1]]
-        return picture
+    def overview(self, max_pixels: int) -> Overview:
+        """The maps in at most `max_pixels`."""
+        overview = Overview(self.rows, self.columns, self.count, max_pixels)
+        for window in self.windows(_WINDOW_VALUES // self.count):
+            overview.add(window, self.read(window))
+        return overview

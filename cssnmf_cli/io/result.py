@@ -139,6 +139,11 @@ class Result:
         return self.record["rank_choice"]
 
     @property
+    def library_matches(self) -> list[dict[str, Any]]:
+        """With a library, each endmember's "name", "angle_degrees", "accepted" and "runners_up"."""
+        return [match for each in self.record["endmembers"] if (match := each.get("library_match"))]
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """Every warning of the run."""
         return tuple(self.record["warnings"])

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from cssnmf_cli.evaluation.naming import LibraryMatch
 from cssnmf_cli.io.bands import Bands
 from cssnmf_cli.model.settings import Scaling
 
@@ -25,6 +26,8 @@ class Materials:
         The root-mean-square residual below which no pixel counts as badly fitted.
     provenance
         The parts of run.json that tell how the endmembers were found.
+    matches
+        Each one's nearest spectra in the library; empty without one.
     """
 
     names: tuple[str, ...]
@@ -36,6 +39,7 @@ class Materials:
     scaling: Scaling = "none"
     misfit_floor: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)
+    matches: tuple[LibraryMatch, ...] = ()
 
     @property
     def rank(self) -> int:
@@ -49,6 +53,7 @@ class Materials:
             spread=None if self.spread is None else self.spread[order],
             counts=self.counts[order],
             factors=self.factors[order],
+            matches=self.matches and tuple(self.matches[index] for index in order),
         )
 
 

@@ -28,7 +28,7 @@ from cssnmf_cli.scene.fitting import Fitter, Totals
 from cssnmf_cli.scene.journal import compile_notice
 from cssnmf_cli.scene.mapping import reorder_maps, write_maps
 from cssnmf_cli.scene.materials import Materials, falling_order
-from cssnmf_cli.scene.naming import named
+from cssnmf_cli.scene.naming import looked_up, named, usable_library
 from cssnmf_cli.scene.pure_pixels import PURE_PIXELS, write_labels
 from cssnmf_cli.scene.record import Input, Run, stamps, write_record, write_tables
 from cssnmf_cli.scene.resume import CHECKPOINT, survey_remaining, take_up
@@ -41,12 +41,12 @@ CubeSource = str | os.PathLike[str] | np.ndarray | Cube
 
 @dataclass(frozen=True)
 class Destination:
-    """The result's folder. `add_files` may write more into it once it can be loaded."""
+    """The result's folder. Once it can be loaded, `add_files` gets it and each input's cube."""
 
     folder: Path
     overwrite: bool = False
     resume: bool = False
-    add_files: Callable[[Path], None] | None = None
+    add_files: Callable[[Path, list[Cube | None]], None] | None = None
 
 
 def unmix_scene(
@@ -72,7 +72,7 @@ def unmix_scene(
             )
             scene = Scene(runner, progress, resources.tile_pixels, is_batch=len(sources) > 1)
             _open_cubes(run, scene, sources, options)
-            given = _read_given_spectra(run)
+            given, library = _read_given_spectra(run)
         files = [file for cube in scene.cubes.values() for file in cube.files]
         files += [each.path for each in run.inputs if each.path]
         with staged_folder(
@@ -88,13 +88,13 @@ def unmix_scene(
                 with run.journal.phase("survey"):
                     survey_remaining(run, scene, materials)
             else:
-                materials = _find_materials(run, scene, given, stage, threads)
+                materials = _find_materials(run, scene, given, library, stage, threads)
             with run.journal.phase("maps"):
                 materials = _make_maps(run, scene, materials, stage)
             write_record(stage / RECORD, run, materials, stage)
             if destination.add_files:
                 with run.journal.phase("report"):
-                    destination.add_files(stage)
+                    destination.add_files(stage, [each.cube for each in run.inputs])
                 write_record(stage / RECORD, run, materials, stage)
 
 
@@ -133,31 +133,37 @@ def _open_cubes(
         finding.require_possible_rank(scene, run.settings.method.rank)
 
 
-def _read_given_spectra(run: Run) -> Spectra | None:
-    """The endmembers of --endmembers. A --library is read too, so that it fails before the work."""
+def _read_given_spectra(run: Run) -> tuple[Spectra | None, Spectra | None]:
+    """The spectra of --endmembers and of --library."""
     settings = run.settings
-    library = settings.library and read_spectra(settings.library)
+    library = read_spectra(settings.library) if settings.library else None
     given = read_spectra(settings.endmembers) if settings.endmembers else None
     if given:
         finding.require_usable_endmembers(given, settings.method.rank)
     run.spectra_files = [stamp for each in (given, library) if each for stamp in stamps(each.files)]
-    return given
+    return given, library
 
 
 def _find_materials(
-    run: Run, scene: Scene, given: Spectra | None, stage: Path, threads: int
+    run: Run,
+    scene: Scene,
+    given: Spectra | None,
+    library: Spectra | None,
+    stage: Path,
+    threads: int,
 ) -> Materials:
     with run.journal.phase("survey"):
         found = finding.survey_for(scene, run.settings)
     for number, account in found.accounts.items():
         run.inputs[number].details |= account
     with run.journal.phase("endmembers"):
+        library = library and usable_library(library, scene.bands)
         if given:
             materials = finding.given_materials(scene, found, run.settings, given)
         else:
             folders = [stage / each.folder for each in run.inputs]
             materials = finding.extract_materials(scene, found, run.settings, threads, folders)
-        return named(materials, run.settings)
+        return named(looked_up(materials, library) if library else materials, run.settings)
 
 
 def _make_maps(run: Run, scene: Scene, materials: Materials, stage: Path) -> Materials:

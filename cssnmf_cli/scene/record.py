@@ -126,6 +126,7 @@ def _describe(run: Run, materials: Materials) -> dict[str, Any]:
     totals, arguments = run.totals, run.arguments()
     sums = totals.abundances if totals else np.zeros(materials.rank)
     shares = sums / (sums.sum() or 1)
+    matches = materials.matches or (None,) * materials.rank
     where = ["--threads", str(run.resources.threads), "-o", "repeated"]
     return {
         "format_version": FORMAT_VERSION,
@@ -136,8 +137,9 @@ def _describe(run: Run, materials: Materials) -> dict[str, Any]:
         "doubts": run.doubts,
         "endmembers": [
             {"name": name, "share": share, "pure_pixels": count, "scale_factor": factor}
-            for name, share, count, factor in zip(
-                materials.names, shares, materials.counts, materials.factors, strict=True
+            | {"library_match": match}
+            for name, share, count, factor, match in zip(
+                materials.names, shares, materials.counts, materials.factors, matches, strict=True
             )
         ],
         "inputs": [each.entry() for each in run.inputs],

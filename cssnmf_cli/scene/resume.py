@@ -108,4 +108,5 @@ def _materials(earlier: Result) -> Materials:
         scaling=record["settings"]["scaling"],
         misfit_floor=record["misfit_floor"],
         provenance={key: record[key] for key in ("choices", "rank_choice", "solver_history")},
+        matches=tuple(filter(None, (each["library_match"] for each in record["endmembers"]))),
     )

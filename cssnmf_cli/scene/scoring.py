@@ -11,6 +11,7 @@ from cssnmf_cli.errors import InputError, InputWarning, ResultWarning
 from cssnmf_cli.evaluation.maps import MapPiece, MapScores, score_maps
 from cssnmf_cli.evaluation.matching import Matching
 from cssnmf_cli.evaluation.metrics import peak_fractions, score_endmembers
+from cssnmf_cli.io.overview import Overview, pixel_budget
 from cssnmf_cli.io.result import CubeMaps, Result, load_result
 from cssnmf_cli.io.spectra import Spectra, Truth, match_to_bands, read_truth
 from cssnmf_cli.io.windows import Window
@@ -57,6 +58,8 @@ class Evaluation:
         How many pixels the abundances' scores rest on, and a sentence on their scale.
     reference
         All of the truth's spectra, on those of the result's bands that it covers.
+    overview
+        A small picture of the maps that were scored: ours for each match, then the truth's.
     """
 
     relative_error: float
@@ -71,10 +74,12 @@ class Evaluation:
     pixels_scored: int | None
     abundance_convention: str | None
     reference: Spectra = field(repr=False)
+    overview: Overview | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """What evaluation.json holds: all but the spectra."""
+        """What evaluation.json holds: all but the spectra and the maps."""
         record = asdict(self)
+        del record["overview"]
         record["truth"] = record.pop("reference")["source"]
         return record
 
@@ -125,9 +130,9 @@ def evaluate(
         scales[matching.found] = peaks[matching.reference]
         fitted = fitted[:, shared_bands] / scales[:, None]
     as_solved = result.settings["preset"] is not None
-    chosen, maps = _choose_cube(result, cube), None
+    chosen, maps, overview = _choose_cube(result, cube), None, None
     try:
-        maps = _score_maps(chosen, known, matching, fitted, as_solved, progress)
+        maps, overview = _score_maps(chosen, known, matching, fitted, as_solved, progress)
     except _Unscorable as reason:
         if truth_abundances is not None:
             raise InputError(str(reason)) from reason
@@ -160,6 +165,7 @@ def evaluate(
         pixels_scored=maps.pixels if maps else None,
         abundance_convention=_describe(convention, as_solved) if maps else None,
         reference=reference,
+        overview=overview,
     )
 
 
@@ -189,10 +195,10 @@ def _score_maps(
     fitted: np.ndarray,
     as_solved: bool,
     progress: Progress,
-) -> MapScores | None:
+) -> tuple[MapScores, Overview] | tuple[None, None]:
     path = truth.abundances_path
     if path is None:
-        return None
+        return None, None
     if cube is None:
         raise _Unscorable(f"{path}: the result is a batch; say with --cube whose maps these are.")
     abundances = cube.open()
@@ -202,6 +208,8 @@ def _score_maps(
     except InputError as error:
         raise _Unscorable(str(error)) from error
     assert reference is not None
+    pairs = len(matching.found)
+    overview = Overview(cube.rows, cube.columns, 2 * pairs, pixel_budget(3 * pairs))
 
     def read(window: Window) -> MapPiece:
         shape = (window.rows, window.columns, -1)
@@ -213,9 +221,11 @@ def _score_maps(
         fractions[np.isnan(solved)] = np.nan
         values = solved if as_solved else fractions
         ours = matching.found
-        return MapPiece(values[..., ours], fractions[..., ours], theirs[..., matching.reference])
+        piece = MapPiece(values[..., ours], fractions[..., ours], theirs[..., matching.reference])
+        overview.add(window, np.dstack([piece.fractions, piece.reference]))
+        return piece
 
     scores = score_maps(read, cube.rows, cube.columns, progress)
     if scores is None:
         raise _Unscorable(f"{path}: it has no data at any pixel that the result has.")
-    return scores
+    return scores, overview

@@ -147,7 +147,7 @@ def test_maps_read_back_by_window_and_as_a_picture(tmp_path):
     reader, window = MapReader(write_maps(tmp_path / "a.tif")), Window(250, 3, 9, 260)
     assert (reader.rows, reader.columns, reader.band_names) == (300, 270, NAMES)
     assert_array_equal(reader.read(window), MAPS[window.slices].reshape(-1, 2))
-    assert_array_equal(reader.overview(45), MAPS[::7, ::7])
+    assert_array_equal(reader.overview(1700).values, MAPS[::7, ::7])
 
 
 def test_maps_with_a_window_missing_are_not_finished(tmp_path):
