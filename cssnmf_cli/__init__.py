@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _MODULES = {
-    "api": ("evaluate", "load_result", "open_cube", "unmix"),
+    "api": ("load_result", "open_cube", "unmix"),
     "errors": (
         "CssnmfError",
         "CssnmfWarning",
@@ -21,11 +21,11 @@ _MODULES = {
     "io.cube": ("Cube",),
     "io.options": ("CubeOptions",),
     "io.result": ("Result",),
+    "scene.scoring": ("Evaluation", "evaluate"),
 }
 __all__ = sorted(name for names in _MODULES.values() for name in names)
 
 if TYPE_CHECKING:
-    from cssnmf_cli.api import evaluate as evaluate
     from cssnmf_cli.api import load_result as load_result
     from cssnmf_cli.api import open_cube as open_cube
     from cssnmf_cli.api import unmix as unmix
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from cssnmf_cli.io.cube import Cube as Cube
     from cssnmf_cli.io.options import CubeOptions as CubeOptions
     from cssnmf_cli.io.result import Result as Result
+    from cssnmf_cli.scene.scoring import Evaluation as Evaluation
+    from cssnmf_cli.scene.scoring import evaluate as evaluate
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,7 @@
-"""The Python API: open a cube, unmix it, load a result, evaluate it."""
+"""The Python API: open a cube, unmix it, load a result.
+
+The package's `evaluate` is that of scene/scoring.py, whose libraries unmixing need not load.
+"""
 
 import os
 import shutil
@@ -14,10 +17,9 @@ from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.result import Result, load_result
 from cssnmf_cli.progress import Progress, silent
 from cssnmf_cli.scene.pipeline import CubeSource, Destination, unmix_scene
-from cssnmf_cli.scene.scoring import evaluate
 from cssnmf_cli.scene.settings import AbundanceKind, Resources, UnmixSettings
 
-__all__ = ["evaluate", "load_result", "open_cube", "unmix"]
+__all__ = ["load_result", "open_cube", "unmix"]
 
 _Path = str | os.PathLike[str]
 

@@ -108,6 +108,7 @@ class _Display:
                 desc=step.task,
                 total=step.total,
                 initial=step.done,
+                postfix=step.detail,
                 bar_format=_BAR,
                 leave=False,
                 dynamic_ncols=True,

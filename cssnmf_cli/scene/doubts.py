@@ -8,6 +8,7 @@ import numpy as np
 from cssnmf_cli.model.linalg import singular_directions, unit_columns
 from cssnmf_cli.scene.fitting import POOR_FIT, Totals
 from cssnmf_cli.scene.materials import Materials
+from cssnmf_cli.scene.settings import UnmixSettings
 
 # Imaging spectrometers are calibrated to a few percent, which is an angle of about two degrees.
 _CALIBRATION_DEGREES = 2.0
@@ -16,6 +17,8 @@ _FEW_PIXELS = 4
 # One pixel in twenty is more than edges, glints and other outliers account for.
 _MANY_PIXELS = 0.05
 _FLOOR_PIXELS = 2_000
+# What else a kind of abundance cannot fit.
+_CAUSES = {"hard": "they may be mixed, or ", "fcls": "their illumination may vary, or "}
 
 
 def misfit_floor(pixels: np.ndarray, rank: int) -> float:
@@ -30,8 +33,11 @@ def misfit_floor(pixels: np.ndarray, rank: int) -> float:
     return max(2 * noise, POOR_FIT * math.sqrt(np.median(np.square(few).mean(axis=1))))
 
 
-def doubts(materials: Materials, totals: Totals, valid_pixels: int, averaged: bool) -> list[str]:
-    """What is doubtful. `averaged` says whether the method means to average pixels."""
+def doubts(
+    materials: Materials, totals: Totals, valid_pixels: int, settings: UnmixSettings
+) -> list[str]:
+    """What is doubtful about the endmembers, and about their fit to the `valid_pixels`."""
+    averaged = settings.endmembers is None and settings.method.method in ("cssnmf", "sspa")
     found = _nearly_equal(materials, totals.relative_error)
     found += [
         f"{name} rests on only {count} pixel{'s' * (count != 1)}: it may be noise or an outlier. "
@@ -40,10 +46,11 @@ def doubts(materials: Materials, totals: Totals, valid_pixels: int, averaged: bo
         if averaged and count < _FEW_PIXELS
     ]
     if totals.badly_fitted > _MANY_PIXELS * valid_pixels:
+        cause = _CAUSES.get(settings.abundances, "")
         found.append(
             f"{100 * totals.badly_fitted / valid_pixels:.0f} % of the pixels are badly fitted "
-            f"(off by over {100 * POOR_FIT:.0f} %, beyond their noise): a material may be missing. "
-            "See where in residual.tif, or try more endmembers."
+            f"(off by over {100 * POOR_FIT:.0f} %, beyond their noise): {cause}a material may be "
+            "missing. See where in residual.tif, or try more endmembers."
         )
     choice = materials.provenance["rank_choice"]
     if choice and choice["clarity"] == "unclear":

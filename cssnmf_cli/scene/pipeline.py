@@ -205,9 +205,8 @@ def _make_maps(run: Run, scene: Scene, materials: Materials, stage: Path) -> Mat
                 each.totals = each.totals._replace(abundances=each.totals.abundances[order])
     save()
 
-    averaged = settings.endmembers is None and settings.method.method in ("cssnmf", "sspa")
     valid_pixels = sum(each.details["valid_pixels"] for each in run.inputs if each.totals)
-    run.doubts = doubts(materials, totals, valid_pixels, averaged)
+    run.doubts = doubts(materials, totals, valid_pixels, settings)
     for doubt in run.doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=2)
     return materials

@@ -117,8 +117,9 @@ def write_record(path: Path, run: Run, materials: Materials, folder: Path) -> No
     # The long lists go last, so that the file's first screen is the one worth reading.
     record |= {key: record.pop(key) for key in ("bands", "solver_history")}
     draft = path.with_suffix(".draft")
-    text = json.dumps(record, indent=2, default=_plain, allow_nan=False)
-    draft.write_text(text + "\n", encoding="utf-8")
+    # JSON has no NaN or infinity, though --nodata may be either: they become text.
+    record = json.loads(json.dumps(record, default=_plain), parse_constant=str)
+    draft.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
     draft.replace(path)
 
 

@@ -1,0 +1,114 @@
+import io
+import subprocess
+import sys
+import warnings
+
+import pytest
+
+from cssnmf_cli import InputError, InputWarning, __version__, api
+from cssnmf_cli.commands import console
+from cssnmf_cli.commands.main import COMMANDS
+from cssnmf_cli.progress import Step
+from tests.scene.scenes import cssnmf
+
+UNMIX = ["unmix", "a.tif", "-o", "out"]
+
+
+def replace_unmix(monkeypatch, error, work=lambda progress: None):
+    def unmix(*arguments, progress, **options):
+        work(progress)
+        raise error
+
+    monkeypatch.setattr(api, "unmix", unmix)
+
+
+def test_help_loads_no_numerical_library():
+    script = f"""
+import sys
+from cssnmf_cli.commands.main import main
+for command in [[], *([name] for name in {list(COMMANDS)})]:
+    main([*command, "--help"], standalone_mode=False)
+sys.exit(" ".join({{"numpy", "scipy", "numba", "rasterio"}} & set(sys.modules)) or None)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.count("Example") == len(COMMANDS) + 1
+
+
+def test_the_module_is_the_command():
+    command = [sys.executable, "-m", "cssnmf_cli", "--version"]
+    assert subprocess.check_output(command, text=True) == f"cssnmf {__version__}\n"
+
+
+def test_an_unknown_command_is_wrong_usage():
+    assert "No such command" in cssnmf("console", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "text"),
+    [
+        (InputError("a.tif: bad."), 1, "Error: a.tif: bad.\n"),
+        (PermissionError(13, "Permission denied", "out"), 1, "Error: out: Permission denied\n"),
+        (MemoryError(), 1, "Error: out of memory"),
+        (KeyError("oops"), 1, "Error: unexpected KeyError: 'oops'\nRun again with --debug"),
+        (KeyboardInterrupt(), 130, "Interrupted.\n"),
+    ],
+)
+def test_a_failure_is_a_short_message(monkeypatch, error, status, text):
+    replace_unmix(monkeypatch, error)
+    result = cssnmf(*UNMIX, status=status)
+    assert result.stderr.startswith(text)
+    assert not result.stdout
+
+
+@pytest.mark.parametrize("arguments", [["--debug", *UNMIX], [*UNMIX, "--debug"]])
+def test_debug_gives_the_traceback_before_or_after_the_command(monkeypatch, arguments):
+    replace_unmix(monkeypatch, KeyError("oops"))
+    with pytest.raises(KeyError):
+        cssnmf(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "expected"),
+    [
+        ([], [], ["Warning: odd", "Note"]),
+        (["-v"], [], ["Warning: odd", "Note", "Reading: 0%", "Reading: done"]),
+        ([], ["-q"], ["Warning: odd"]),
+        (["-q"], ["-q"], []),
+    ],
+)
+def test_verbosity(monkeypatch, before, after, expected):
+    def work(progress):
+        for _ in range(2):
+            warnings.warn("odd", InputWarning, stacklevel=1)
+        progress(Step("Note", 0, 0))
+        for done in range(101):
+            progress(Step("Reading", done, 100))
+
+    replace_unmix(monkeypatch, InputError("stop"), work)
+    lines = cssnmf(*before, *UNMIX, *after, status=1).stderr.splitlines()
+    assert [line.split(" in ")[0] for line in lines] == [*expected, "Error: stop"]
+
+
+def test_a_long_task_is_a_few_lines_in_a_log(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(console.time, "monotonic", lambda: clock[0])
+    display = console._Display(bars=False, verbose=False)
+    for done in range(101):
+        clock[0] = done / 4
+        display(Step("Solving", done, 100, "mu 3"))
+    assert capsys.readouterr().err.splitlines() == [
+        "Solving: 4%, 24 s left, mu 3",
+        "Solving: 44%, 14 s left, mu 3",
+        "Solving: 84%, 4 s left, mu 3",
+        "Solving: done in 25.0 s",
+    ]
+
+
+def test_a_terminal_gets_a_bar_with_the_detail(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    display = console._Display(bars=True, verbose=True)
+    display(Step("Solving", 5, 10, "mu 3, trace 4.00"))
+    display.finish_task()
+    assert "\rSolving  50%|" in sys.stderr.getvalue()
+    assert "left, mu 3, trace 4.00" in sys.stderr.getvalue()

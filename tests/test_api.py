@@ -1,0 +1,47 @@
+import gc
+
+import numpy as np
+import pytest
+
+import cssnmf_cli
+from cssnmf_cli import CubeOptions, InputError, evaluate, open_cube, unmix
+from tests.scene import scenes
+from tests.scene.scenes import QUICK
+
+
+def test_every_public_name_loads():
+    assert all(getattr(cssnmf_cli, name).__name__ == name for name in cssnmf_cli.__all__)
+    assert not hasattr(cssnmf_cli, "absent")
+
+
+def test_a_path_a_cube_an_array_and_a_matrix_give_the_same(tmp_path):
+    path, array = scenes.write_scene(tmp_path / "a.img"), scenes.mixture()
+    first = unmix(str(path), tmp_path / "out", report=False, **QUICK)
+    for source in open_cube(path), array:
+        np.testing.assert_array_equal(unmix(source, **QUICK).abundances, first.abundances)
+    matrix = unmix(array.reshape(-1, scenes.BANDS), **QUICK)
+    np.testing.assert_array_equal(matrix.abundances, first.abundances.reshape(-1, 3))
+    np.testing.assert_array_equal(array, scenes.mixture())
+    assert matrix.command is None
+    assert evaluate(first, scenes.write_spectra(tmp_path / "truth.csv")).sad_degrees < 3
+
+
+def test_temporary_maps_last_as_long_as_they_can_be_asked_for():
+    result = unmix(scenes.mixture(), cube_options=CubeOptions(bands=(2, 5, 8, 12)), **QUICK)
+    assert result.endmembers.shape == (3, 4)
+    folder, maps = result.folder, result.cubes[0]
+    del result
+    gc.collect()
+    assert maps.read("residual").shape == (scenes.ROWS, scenes.COLUMNS)
+    del maps
+    gc.collect()
+    assert not folder.parent.exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "error"),
+    [({"rank": 2.5}, InputError), ({"method": "vca"}, InputError), ({"ranks": 3}, TypeError)],
+)
+def test_settings_are_checked_as_on_the_command_line(options, error):
+    with pytest.raises(error, match=next(iter(options))):
+        unmix(scenes.mixture(), **options)
