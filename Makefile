@@ -3,7 +3,7 @@ BIN := .venv/bin
 CSSNMF_DATA ?= data
 export CSSNMF_DATA
 
-.PHONY: data reproduce demo test test-slow lint
+.PHONY: data reproduce demo test test-slow lint scoreboard sensitivity bench
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -32,3 +32,13 @@ data: .venv/installed
 
 reproduce: .venv/installed
 	$(BIN)/cssnmf reproduce
+
+scoreboard: .venv/installed
+	$(BIN)/python -m benchmarks.scoreboard
+
+sensitivity: .venv/installed
+	$(BIN)/python -m benchmarks.sensitivity
+
+bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m benchmarks.speed
