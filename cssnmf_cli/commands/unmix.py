@@ -90,7 +90,7 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
         default=True,
         help="auto: keep the model's pure pixels; do not redraw them over the scene.",
     ),
-    _number("purity", "auto: how pure a pixel must be to be averaged, up to 1."),
+    _number("purity_angle", "auto: the degrees of a pure pixel that others may explain."),
     _count("neighbours", "sspa: the pixels in each endmember. Default: of least residual."),
 )
 @section(

@@ -26,6 +26,19 @@ def fractions(H: np.ndarray) -> np.ndarray:
     return np.divide(H, sums, out=np.full_like(H, 1 / len(H)), where=sums > 0)
 
 
+def coordinates(V: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """V'M (k, n) for V (m, k) of orthonormal columns, and each column's squared remainder (n,).
+
+    Unlike BLAS, it rounds a column in the same way whatever its neighbours are.
+    """
+    (m, k), n = V.shape, M.shape[1]
+    Q = np.zeros((-(-k // 4) * 4, m))
+    Q[:k] = V.T
+    Y, outside = np.empty((n, k)), np.empty(n)
+    project(np.require(M.T, np.float32 if M.dtype == np.float32 else float, "CW"), Q, Y, outside)
+    return Y.T, outside
+
+
 def fit(
     W: np.ndarray, M: np.ndarray, *, sum_to_one: bool = False, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -35,28 +48,26 @@ def fit(
     depends on no other column. M is not copied if it is the transpose of a C-ordered float array.
     """
     W = np.asarray(W, np.float64)
-    m, r = W.shape
-    n = M.shape[1]
-    lengths = np.linalg.norm(W, axis=0)
+    (m, r), n = W.shape, M.shape[1]
+    lengths = np.sqrt(np.einsum("ij,ij->j", W, W))
     unit = lengths.max() or 1.0
     # NNLS is the same for unit endmembers, where one tolerance suits dark and bright alike.
     lengths = np.full(r, unit) if sum_to_one else np.where(lengths > 0, lengths, unit)
     factors = np.linalg.qr(W / lengths)
-    Q, A = np.zeros((-(-r // 4) * 4, m)), np.zeros((r, r))
-    Q[: min(m, r)], A[:, :m] = factors.Q.T, factors.R.T
-    H, outside, inside = np.empty((n, r)), np.empty(n), np.zeros(n)
-    dtype = np.float32 if M.dtype == np.float32 else np.float64
+    V, A = np.zeros((m, r)), np.zeros((r, r))
+    V[:, : min(m, r)], A[:, :m] = factors.Q, factors.R.T
 
-    def run(span: slice) -> None:
-        project(np.require(M.T[span], dtype, "CW"), Q, H[span], outside[span])
-        H[span] *= 1 / unit
-        fit_projected(A, sum_to_one, H[span], inside[span])
-        H[span] *= unit / lengths
+    def fit_part(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        H, outside = coordinates(V, part)
+        inside = np.zeros_like(outside)
+        H *= 1 / unit
+        fit_projected(A, sum_to_one, H.T, inside)
+        H *= (unit / lengths)[:, None]
+        return H, outside + inside * unit**2
 
-    parts = max(1, min(threads, n // _PIXELS_PER_THREAD))
-    first, *others = (slice(n * part // parts, n * (part + 1) // parts) for part in range(parts))
+    parts = min(threads, n // _PIXELS_PER_THREAD)
+    if parts <= 1:
+        return fit_part(M)
     with ThreadPoolExecutor(parts) as pool:
-        pending = pool.map(run, others)
-        run(first)
-        list(pending)
-    return H.T, outside + inside * unit**2
+        H, errors = zip(*pool.map(fit_part, np.array_split(M, parts, axis=1)), strict=True)
+    return np.hstack(H), np.concatenate(errors)

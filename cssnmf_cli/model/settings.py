@@ -88,9 +88,9 @@ class MethodSettings:
         How many pixels SSPA averages. None takes the count of least residual.
     refine
         Whether the recipe "auto" redraws each pure set over all the pixels.
-    purity
-        The share of an endmember, relative to its purest pixels, that admits a pixel to its
-        refined set. None follows the noise.
+    purity_angle
+        The most of a pure pixel, in degrees, that other endmembers may explain. None follows the
+        scene's variability.
     """
 
     method: Method = "cssnmf"
@@ -110,7 +110,7 @@ class MethodSettings:
     aggregate: Aggregate | None = None
     neighbours: int | None = None
     refine: bool = True
-    purity: float | None = None
+    purity_angle: float | None = None
 
     @property
     def untuned(self) -> bool:

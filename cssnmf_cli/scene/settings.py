@@ -29,8 +29,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
 }
 _COUNTS = {"rank", "iterations", "update_every", "components", "count", "neighbours", "sample"}
 _COUNTS |= {"threads", "tile_pixels"}
-_POSITIVE = ("mu", "target", "tolerance", "threshold", "purity")
-_HIGHEST = {"rank": MAX_RANK, "purity": 1, "seed": 2**63 - 1}
+_POSITIVE = ("mu", "target", "tolerance", "threshold", "purity_angle")
+_HIGHEST = {"rank": MAX_RANK, "purity_angle": 90, "seed": 2**63 - 1}
 
 
 def _names(*kinds: Any) -> frozenset[str]:
@@ -41,7 +41,7 @@ _ANY_METHOD = frozenset({"method", "rank", "scaling", "sample", "preset"})
 _PUBLISHED = _ANY_METHOD | _names(SolverSettings, SelectionSettings) | {"recipe"}
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
-    "--recipe auto": _PUBLISHED - {"preset"} | {"refine", "purity"},
+    "--recipe auto": _PUBLISHED - {"preset"} | {"refine", "purity_angle"},
     "--recipe paper": _PUBLISHED,
     "--method spa": _ANY_METHOD,
     "--method sspa": _ANY_METHOD | {"neighbours", "aggregate"},
@@ -131,7 +131,7 @@ def _route(given: Mapping[str, Any]) -> str:
 
 
 def _refuse_contradictions(given: Mapping[str, Any]) -> None:
-    pairs = [("count", "threshold"), ("purity", "refine")]
+    pairs = [("count", "threshold"), ("purity_angle", "refine")]
     for one, other in pairs:
         if one in given and other in given:
             raise InputError(f"give {flag(one)} or {flag(other)}, not both.")

@@ -1,0 +1,1 @@
+"""Scores and timings of the product. The Makefile runs them; tests time nothing."""

@@ -1,0 +1,99 @@
+"""Scenes whose materials are known: the public ones, and mixtures of library spectra."""
+
+import functools
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.io.open import open_cube
+from cssnmf_cli.io.spectra import match_to_bands, read_spectra
+from cssnmf_cli.io.windows import Window
+from cssnmf_cli.model.linalg import unit_columns
+
+JASPER = "jasper/jasperRidge2_R198.mat"
+_DLR_LIBRARY = "dlr_hysu/DLR_HySU_HS_library_ASCII.txt"
+# The cube, its reference, the rank to ask for, and the reference spectra that it does not hold.
+_PUBLIC = {
+    "jasper": (JASPER, "jasper/end4.mat", 4, ""),
+    "samson": ("samson/samson_1.mat", "samson/end3.mat", 3, ""),
+    "large": ("dlr_hysu/Large.tif", _DLR_LIBRARY, 6, ""),
+    "full": ("dlr_hysu/Full.tif", _DLR_LIBRARY, 10, "grass"),
+    "urban": ("urban/hydice_urban_162.mat", "urban/end6_groundTruth.mat", 5, "metal"),
+}
+# The library holds many samples of one mineral. Spectra this close are one material.
+_LEAST_ANGLE = np.radians(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`pixels` (n, bands), the `reference` (count, bands) to find among `rank` endmembers."""
+
+    pixels: np.ndarray
+    reference: np.ndarray
+    rank: int
+
+
+def data_path(name: str) -> Path:
+    """A file of the data folder, which data/README.md describes."""
+    path = Path(os.environ.get("CSSNMF_DATA", "data"), name)
+    if not path.exists():
+        raise SystemExit(f"{path} is missing: data/README.md says where to get it.")
+    return path
+
+
+@functools.cache
+def public(name: str) -> Case:
+    cube_file, reference_file, rank, absent = _PUBLIC[name]
+    with warnings.catch_warnings(action="ignore"):
+        cube = open_cube(data_path(cube_file))
+        spectra = match_to_bands(read_spectra(data_path(reference_file)), cube.bands)
+    held = [not absent or absent not in each.lower() for each in spectra.names]
+    block = cube.read(Window(0, 0, cube.rows, cube.columns))
+    return Case(block.pixels[block.valid], np.unique(spectra.values[held], axis=0), rank)
+
+
+@functools.cache
+def _library() -> np.ndarray:
+    spectra = read_spectra(data_path("usgs/USGS_1995_Library.mat")).values
+    return spectra[np.isfinite(spectra).all(axis=1)]
+
+
+def mixture(rank: int, snr: float, seed: int, outliers: int = 0, count: int = 6000) -> Case:
+    """Random USGS spectra in classes up to thirty times apart in size, under light of +-30 %.
+
+    A fifth to a half of the pixels are pure. The rest mix two, three or, by seed, all materials.
+    """
+    rng = np.random.default_rng([rank, round(snr), seed])
+    spectra = _distinct_spectra(rank, rng)
+    sizes = 30 ** -rng.random(rank)
+    sizes /= sizes.sum()
+    keys = rng.exponential(size=(count, rank)) / sizes
+    parts = rng.integers(2, 4 if seed % 2 else rank + 1, count)
+    parts[: round(rng.uniform(0.2, 0.5) * count)] = 1
+    present = keys.argsort(axis=1).argsort(axis=1) < parts[:, None]
+    abundances = rng.exponential(size=(count, rank)) * present
+    abundances *= rng.uniform(0.7, 1.3, (count, 1)) / abundances.sum(axis=1, keepdims=True)
+    pixels = abundances @ spectra
+    pixels += rng.normal(0, np.sqrt(np.mean(pixels**2)) * 10 ** (-snr / 20), pixels.shape)
+    for number, index in enumerate(rng.choice(count, outliers, replace=False)):
+        pixels[index] = _outlier(number, pixels[index], rng)
+    return Case(rng.permutation(pixels).astype(np.float32), spectra, rank)
+
+
+def _distinct_spectra(rank: int, rng: np.random.Generator) -> np.ndarray:
+    library = _library()
+    unit, chosen = unit_columns(library.T), np.zeros(0, int)
+    for index in rng.permutation(len(library)):
+        if len(chosen) < rank and (unit[:, index] @ unit[:, chosen] < np.cos(_LEAST_ANGLE)).all():
+            chosen = np.append(chosen, index)
+    return library[chosen]
+
+
+def _outlier(number: int, pixel: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """In turn: a hot band, a glint, random values, and a lone pixel of another material."""
+    hot = pixel + 20 * pixel.max() * (np.arange(len(pixel)) == rng.integers(len(pixel)))
+    glint = pixel + rng.uniform(1, 5)
+    return (hot, glint, 2 * rng.random(len(pixel)), 2 * rng.choice(_library()))[number % 4]

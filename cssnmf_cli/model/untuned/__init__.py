@@ -1,0 +1,1 @@
+"""The default: CSSNMF with every choice made from the data. docs/default.md explains it."""

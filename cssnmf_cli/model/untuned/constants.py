@@ -1,0 +1,43 @@
+"""The default's constants. `make sensitivity` halves and doubles each."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Constants:
+    """None has a unit. "Variability" is the angular spread that the rank leaves unexplained.
+
+    Attributes
+    ----------
+    sample
+        The pixels that the convex model sees.
+    support
+        The fewest pixels that make a material. Fewer are outliers.
+    apart
+        What "clearly" means: so many times the noise, the variability or the usual spacing.
+    spare_directions
+        Singular directions kept beyond the rank.
+    mu
+        The penalty, in units of the rank-th squared singular value.
+    iterations
+        Steps of the convex solve.
+    kept
+        The share of the sample that is kept as pure, for each of the two signs of purity in X.
+    purity
+        A pure set's radius, over the geometric mean of variability and endmember spacing.
+    misfit
+        Beyond so many times the variability, a pixel's error counts by its fourth power.
+    crowding
+        What a mixed pixel's angle to its nearest endmember costs, beside its error.
+    """
+
+    sample: int = 1000
+    support: int = 4
+    apart: float = 3.0
+    spare_directions: int = 6
+    mu: float = 0.1
+    iterations: int = 100
+    kept: float = 0.25
+    purity: float = 0.7
+    misfit: float = 5.0
+    crowding: float = 0.2

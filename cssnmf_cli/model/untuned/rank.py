@@ -1,0 +1,3 @@
+def choose_rank(*a):
+    from cssnmf_cli.model.extraction import RankChoice
+    raise NotImplementedError
