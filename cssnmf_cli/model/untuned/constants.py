@@ -40,4 +40,4 @@ class Constants:
     kept: float = 0.25
     purity: float = 0.7
     misfit: float = 5.0
-    crowding: float = 0.2
+    crowding: float = 0.05

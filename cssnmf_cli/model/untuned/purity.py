@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cssnmf_cli.model.abundances import coordinates, fit
+from cssnmf_cli.model.abundances import coordinates
+from cssnmf_cli.model.cone import cone_fit
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE
@@ -58,8 +59,8 @@ class Purity:
         its distance from that endmember, and the part of it that the others explain."""
         cosines = points.Y.T @ W
         nearest = cosines.argmax(axis=1)
-        distance = points.norms - np.maximum(cosines[np.arange(len(nearest)), nearest], 0) ** 2
-        impurity = distance - fit(W, points.Y)[1]
+        along = np.maximum(cosines[np.arange(len(nearest)), nearest], 0) ** 2
+        distance, impurity = points.norms - along, cone_fit(W, points.Y)[1] - along
         allowance = 1.0 if self.angle else np.maximum(1, points.noise / self.variability)
         return nearest, distance / allowance, impurity / allowance
 

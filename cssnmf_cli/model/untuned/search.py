@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.model.abundances import fit, nnls
+from cssnmf_cli.model.cone import cone_fit, heights
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.spa import spa
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool
@@ -17,6 +17,8 @@ from cssnmf_cli.model.untuned.purity import Points, Purity
 from cssnmf_cli.progress import Progress, Step
 
 _ROUNDS = 3
+_SETTLING = 5
+_AT_REST = 0.1
 _SWEEPS = 4
 _OFFERS = 2
 # A smaller gain than this share is the same endmembers, refined a little further.
@@ -53,9 +55,17 @@ class Search:
     def refined(self, W: np.ndarray) -> np.ndarray:
         return self._purity.refine(W, self._points, self._mean_weights, _ROUNDS)
 
+    def settled(self, W: np.ndarray) -> np.ndarray:
+        """W refined until it rests. A mixture that only looks like a material drifts away."""
+        for _ in range(_SETTLING):
+            W, before = self.refined(W), W
+            if np.linalg.norm(W - before, axis=0).max() < _AT_REST * self._purity.variability:
+                break
+        return W
+
     def loss(self, W: np.ndarray) -> float:
         """How badly the unit endmembers W (k, r) describe the sample."""
-        errors = fit(W, self._points.Y)[1]
+        errors = self._points.norms - cone_fit(W, self._points.Y)[1]
         distances = self._distances_to(W[:, self._distinct(W)])
         return float((self._misfits(errors) + self._crowding(errors, distances)) @ self._loss_weights)
 
@@ -73,20 +83,18 @@ class Search:
 
     def _distinct(self, W: np.ndarray) -> np.ndarray:
         """Whether each endmember is clearly no mixture of the others. A crowd of mixtures is none."""
-        if W.shape[1] == 1:
-            return np.array([True])
-        heights = [fit(np.delete(W, t, 1), W[:, [t]])[1][0] for t in range(W.shape[1])]
-        return np.sqrt(heights) > self._purity.constants.apart * self._purity.variability
+        return heights(W) > self._purity.constants.apart * self._purity.variability
 
     def offers(self, W: np.ndarray) -> list[int]:
         """The candidates that promise most when added to W, each for other pixels than the last."""
         Y, C = self._points.Y, self.candidates
-        H, errors = fit(W, Y)
+        H, explained = cone_fit(W, Y)
+        errors = self._points.norms - explained
         # A candidate mends errors along what W cannot explain of it, and no further than that.
-        novel = (C - W @ nnls(W, C)).T.astype(np.float32)
-        heights = np.maximum(np.linalg.norm(novel, axis=1, keepdims=True), SMALLEST_ANGLE)
-        along = (novel / heights) @ (Y - W @ H).astype(np.float32)
-        mended = np.clip(along, 0, heights)
+        novel = (C - W @ cone_fit(W, C)[0]).T.astype(np.float32)
+        reach = np.maximum(np.linalg.norm(novel, axis=1, keepdims=True), SMALLEST_ANGLE)
+        along = (novel / reach) @ (Y - W @ H).astype(np.float32)
+        mended = np.clip(along, 0, reach)
         errors, distances = errors.astype(np.float32), self._distances_to(W).astype(np.float32)
         left = errors - mended * (2 * along - mended)
         weights = self._loss_weights.astype(np.float32)
@@ -103,7 +111,7 @@ class Search:
     def improved(self, W: np.ndarray) -> tuple[float, np.ndarray]:
         """The loss, and W, after every exchange of one endmember that lowers it."""
         r = W.shape[1]
-        W = self.refined(W)
+        W = self.settled(W)
         least, unchanged = self.loss(W), 0
         for turn in range(_SWEEPS * r if r > 1 else 0):
             t = turn % r
@@ -112,6 +120,8 @@ class Search:
                 trial = W.copy()
                 trial[:, t] = self.candidates[:, offer]
                 trial = self.refined(trial)
+                if self.loss(trial) < (1 - _LEAST_GAIN) * least:
+                    trial = self.settled(trial)
                 loss = self.loss(trial)
                 if loss < (1 - _LEAST_GAIN) * least:
                     W, least, unchanged = trial, loss, 1
