@@ -3,7 +3,8 @@ BIN := .venv/bin
 CSSNMF_DATA ?= data
 export CSSNMF_DATA
 
-.PHONY: data reproduce demo test test-slow lint scoreboard sensitivity bench
+.PHONY: demo lint test test-slow test-floors check-wheel picture
+.PHONY: data reproduce scoreboard sensitivity bench
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -26,6 +27,22 @@ test: lint
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow
+
+# Each "name>=floor" among the dependencies becomes "name==floor".
+build/floors/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -nE '/^dependencies/,/^dev/s/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' $< > $(@D)/pins.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/pins.txt --editable ".[dev]"
+	touch $@
+
+test-floors: build/floors/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/build/floors/numba build/floors/bin/pytest --numprocesses 2
+
+check-wheel: .venv/installed
+	tools/check_wheel.sh $(BIN)/python
+
+picture: demo
+	$(BIN)/python tools/draw_picture.py demo/scene.tif demo/result docs/picture.png
 
 data: .venv/installed
 	$(BIN)/cssnmf fetch

@@ -18,12 +18,14 @@ _MODULES = {
         "OutputError",
         "ResultWarning",
     ),
+    "estimator": ("CSSNMF",),
     "io.cube": ("Cube",),
     "io.options": ("CubeOptions",),
     "io.result": ("Result",),
     "scene.scoring": ("Evaluation", "evaluate"),
 }
-__all__ = sorted(name for names in _MODULES.values() for name in names)
+# CSSNMF needs an extra, and `import *` and help() must work without it.
+__all__ = sorted(name for names in _MODULES.values() for name in names if name != "CSSNMF")
 
 if TYPE_CHECKING:
     from cssnmf_cli.api import load_result as load_result
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from cssnmf_cli.errors import InputWarning as InputWarning
     from cssnmf_cli.errors import OutputError as OutputError
     from cssnmf_cli.errors import ResultWarning as ResultWarning
+    from cssnmf_cli.estimator import CSSNMF as CSSNMF
     from cssnmf_cli.io.cube import Cube as Cube
     from cssnmf_cli.io.options import CubeOptions as CubeOptions
     from cssnmf_cli.io.result import Result as Result

@@ -1,6 +1,5 @@
 """Signs that a result should not be trusted, in plain words."""
 
-import itertools
 import math
 
 import numpy as np
@@ -63,14 +62,27 @@ def doubts(
 
 
 def _nearly_equal(materials: Materials, relative_error: float) -> list[str]:
-    """Pairs that differ by less than a pixel does from its fit, or than a sensor can tell."""
+    """Endmembers that differ by less than a pixel does from its fit, or than a sensor can tell."""
     unit = unit_columns(materials.spectra.astype(np.float64).T)
     angles = np.degrees(np.arccos((unit.T @ unit).clip(-1, 1)))
     limit = max(_CALIBRATION_DEGREES, math.degrees(min(relative_error, POOR_FIT)))
-    return [
-        f"{materials.names[one]} and {materials.names[other]} are nearly equal "
-        f"({angles[one, other]:.1f} degrees apart), so the split between them is unreliable. "
-        "Try fewer endmembers."
-        for one, other in itertools.combinations(range(materials.rank), 2)
-        if angles[one, other] < limit
-    ]
+    alike = angles < limit
+    found = []
+    for group in _groups(alike):
+        *others, last = (materials.names[index] for index in group)
+        within = np.ix_(group, group)
+        widest = f"{'up to ' * (len(group) > 2)}{angles[within][alike[within]].max():.1f}"
+        found.append(
+            f"{', '.join(others)} and {last} are nearly equal ({widest} degrees apart), "
+            "so the split between them is unreliable. Try fewer endmembers."
+        )
+    return found
+
+
+def _groups(alike: np.ndarray) -> list[list[int]]:
+    """The sets of two or more indices that `alike` links, directly or through others."""
+    labels = np.arange(len(alike))
+    for one, other in np.argwhere(alike):
+        labels[labels == labels[other]] = labels[one]
+    groups = (np.flatnonzero(labels == label).tolist() for label in np.unique(labels))
+    return [group for group in groups if len(group) > 1]
