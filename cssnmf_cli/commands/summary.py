@@ -42,7 +42,7 @@ def _library_lines(result: "Result", width: int) -> list[str]:
     lines = []
     for name, match in zip(result.names, result.library_matches, strict=False):
         nearest = (match, *match["runners_up"][:2])
-        listed = ", ".join(f"{each['name']} {each['angle_degrees']:.1f}" for each in nearest)
+        listed = ", ".join(f"{each['name']} at {each['angle_degrees']:.1f}" for each in nearest)
         lines.append(
             f"  {name:<{width}}  {'' if match['accepted'] else 'no close match: '}{listed}"
         )

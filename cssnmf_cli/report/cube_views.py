@@ -35,6 +35,7 @@ class CubeViews:
     pure_pixels: Picture | None
     residual: Picture
     layout_note: str
+    has_holes: bool
 
 
 def cube_views(result: Result, maps: CubeMaps, cube: Cube | None, max_pixels: int) -> CubeViews:
@@ -68,9 +69,18 @@ def cube_views(result: Result, maps: CubeMaps, cube: Cube | None, max_pixels: in
         pure_pixels=None
         if result.spread is None
         else pictures.class_picture(_pure_labels(maps, max_pixels), colours),
-        residual=pictures.scaled_picture(residual, ERROR_SCALE, 0, pictures.upper_limit(residual)),
+        residual=_residual_picture(residual),
         layout_note=pictures.describe_layout(*overview.values.shape[:2], overview.step),
+        has_holes=not valid.all(),
     )
+
+
+def _residual_picture(residual: np.ndarray) -> Picture:
+    """On a scale wide enough that mere noise looks dark."""
+    finite = residual[np.isfinite(residual)]
+    typical = float(np.median(finite)) if finite.size else 0.0
+    high = max(pictures.upper_limit(residual), float(number(4 * typical, 2)))
+    return pictures.scaled_picture(residual, ERROR_SCALE, 0, high)
 
 
 def _colour_bands(bands: Bands) -> tuple[np.ndarray, str]:

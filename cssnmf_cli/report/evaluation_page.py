@@ -25,7 +25,7 @@ def write_evaluation_page(path: Path, result: Result, scores: Evaluation) -> Non
     for match in scores.endmembers:
         found, reference = ours[match.endmember_index], theirs[match.reference_index]
         peak, style = np.abs(reference).max(), Style.of(match.endmember_index)
-        lines = [Series(found / peak, style), Series(reference / peak, is_reference=True)]
+        lines = [Series(reference / peak, is_reference=True), Series(found / peak, style)]
         spectra.append(chart(bands, lines))
     overview = scores.overview
     write_page(

@@ -126,13 +126,16 @@ def _label_spots(labels: np.ndarray, styles: list[Style]) -> tuple[tuple[Style, 
 
 
 def _stretched(channels: np.ndarray) -> np.ndarray:
-    """Each channel from 0 to 1, without its extremes and with its shadows lifted."""
+    """From 0 to 1: balanced on the brightest pixels, without extremes, with shadows lifted."""
     valid = np.isfinite(channels).all(axis=2)
     if not valid.any():
         return np.zeros(channels.shape)
-    low, high = np.percentile(channels[valid], [1, 99], axis=0)
-    shares = (channels - low) / np.where(high > low, high - low, 1)
-    return np.where(valid[..., None], shares, 0).clip(0, 1) ** 0.7
+    white = np.percentile(np.abs(channels[valid]), 99, axis=0)
+    balanced = channels / np.where(white > 0, white, 1)
+    # One black level for all the channels: one each would take the green out of vegetation.
+    low, high = np.percentile(balanced[valid], [0.5, 99])
+    shares = (balanced - low) / (high - low or 1)
+    return np.where(valid[..., None], shares, 0).clip(0, 1) ** 0.6
 
 
 def _indexed(indices: np.ndarray, table: np.ndarray) -> Picture:

@@ -1,0 +1,93 @@
+"""A written page, parsed so that a test can ask what a reader would see."""
+
+import base64
+import io
+from dataclasses import dataclass, field
+from html.parser import HTMLParser
+
+import numpy as np
+from PIL import Image
+
+_NEVER_CLOSED = {"meta", "img", "br"}
+
+
+@dataclass
+class Element:
+    tag: str
+    attributes: dict
+    children: list = field(default_factory=list)
+
+    def _words(self):
+        return "".join(each if isinstance(each, str) else each._words() for each in self.children)
+
+    @property
+    def text(self):
+        return " ".join(self._words().split())
+
+    def walk(self):
+        for child in self.children:
+            if isinstance(child, Element):
+                yield child
+                yield from child.walk()
+
+    def all(self, name):
+        """The elements below this one that have the tag or the class `name`."""
+        return [
+            each
+            for each in self.walk()
+            if name in (each.tag, *each.attributes.get("class", "").split())
+        ]
+
+    def described(self, description):
+        """The pictures and charts that a screen reader would announce so."""
+        return [
+            each
+            for each in self.walk()
+            if description in (each.attributes.get("alt"), each.attributes.get("aria-label"))
+        ]
+
+    @property
+    def pixels(self):
+        """An image's (rows, columns, RGBA)."""
+        encoded = self.attributes["src"].removeprefix("data:image/png;base64,")
+        return np.asarray(Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGBA"), int)
+
+    @property
+    def strokes(self):
+        """A path's separate pieces, each (points, 2) from the top left."""
+        pieces = self.attributes["d"].replace("h0", "").split("M")[1:]
+        return [np.array(piece.split(), int).reshape(-1, 2) for piece in pieces]
+
+
+class _Parser(HTMLParser):
+    def __init__(self):
+        super().__init__()
+        self.open = [Element("document", {})]
+
+    def handle_starttag(self, tag, attributes):
+        element = Element(tag, dict(attributes))
+        self.open[-1].children.append(element)
+        if tag not in _NEVER_CLOSED:
+            self.open.append(element)
+
+    def handle_endtag(self, tag):
+        assert self.open.pop().tag == tag
+
+    def handle_data(self, data):
+        self.open[-1].children.append(data)
+
+
+def read_page(path):
+    """The page's <main>. The page must be well formed, and neither run nor fetch anything."""
+    parser = _Parser()
+    parser.feed(path.read_text(encoding="utf-8"))
+    (document,) = parser.open
+    for element in document.walk():
+        assert element.tag not in ("script", "link", "iframe", "object", "embed", "base", "a")
+        for name, value in element.attributes.items():
+            assert not name.startswith("on")
+            assert name not in ("href", "srcset", "xlink:href")
+            assert name != "src" or value.startswith("data:")
+            assert name != "style" or "url(" not in value
+    assert not any(word in document.all("style")[0].text for word in ("url(", "@import"))
+    return document.all("main")[0]

@@ -1,0 +1,183 @@
+import numpy as np
+import pytest
+
+from cssnmf_cli import load_result
+from cssnmf_cli.report import cube_views
+from cssnmf_cli.report.palette import Style, rgb
+from tests.io.cube_files import listed
+from tests.report.page import read_page
+from tests.scene import scenes
+from tests.scene.scenes import QUICK_FLAGS, cssnmf, mixture, read_map, write_scene
+
+COLOUR_VIEW = "A colour view of the scene"
+
+
+def report(folder, *arguments, status=0):
+    cssnmf("unmix", *arguments, "-o", folder / "out", status=status)
+    return read_page(folder / "out/report.html")
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """The page and the result of a run that chose its rank, and left out two bands and a pixel."""
+    folder, cube = tmp_path_factory.mktemp("report"), mixture()
+    cube[2, 3] = np.nan
+    page = report(folder, write_scene(folder / "scene.img", cube), "--exclude-nm", "1100-1300")
+    return page, load_result(folder / "out")
+
+
+@pytest.fixture
+def given(tmp_path):
+    return ["--endmembers", scenes.write_spectra(tmp_path / "given.csv")]
+
+
+def test_warnings_come_first_and_the_command_last(run):
+    page, result = run
+    assert [heading.text for heading in page.all("h2")] == [
+        "1 warning",
+        "Spectra",
+        "Each material",
+        "Checking the fit",
+        "How the materials were found",
+        "To repeat this run",
+    ]
+    assert tuple(item.text for item in page.all("warnings")[0].all("li")) == result.warnings
+    assert page.all("pre")[0].text == result.command
+    assert f"{100 * result.relative_error:.2f} %" in page.all("facts")[0].text
+
+
+def test_each_material_has_its_map_its_spectrum_and_one_colour(run):
+    page, result = run
+    together = page.described("The spectra of all the materials")[0].all("line")
+    assert len(page.all("card")) == len(together) == result.rank == 3
+    for index, card in enumerate(page.all("card")):
+        colour, (line,) = Style.of(index).colour, card.all("line")
+        assert result.names[index] in card.all("h3")[0].text
+        assert f"{result.pure_pixel_counts[index]} pure pixels" in card.text
+        assert line.attributes["stroke"] == together[index].attributes["stroke"] == colour
+        assert colour in card.all("bar")[0].attributes["style"]
+        assert colour in card.all("shade")[0].attributes["style"]
+
+        across, down = np.vstack(line.strokes).T
+        assert np.corrcoef(across, result.bands.wavelengths_nm)[0, 1] > 0.9999
+        assert np.corrcoef(down, result.endmembers[index])[0, 1] < -0.9999
+
+        pale, full = rgb(Style.of(index).scale).astype(int)
+        abundance, pixels = result.abundances[..., index], card.all("img")[0].pixels
+        valid = np.isfinite(abundance)
+        np.testing.assert_array_equal(pixels[..., 3] > 0, valid)
+        expected = pale + abundance[valid][:, None] * (full - pale)
+        np.testing.assert_allclose(pixels[valid][:, :3], expected, atol=2)
+
+
+def test_a_line_breaks_where_bands_were_left_out(run):
+    assert all(list(map(len, each.all("line")[0].strokes)) == [7, 7] for each in run[0].all("card"))
+
+
+def test_the_pure_pixels_and_the_residual_are_where_the_maps_have_them(run):
+    page, result = run
+    labels = read_map(result.folder, "pure_pixels")
+    shown = page.described("Where the pure pixels are")[0].pixels[..., :3]
+    for index in range(result.rank):
+        coloured = (shown == rgb([Style.of(index).colour])).all(axis=2)
+        np.testing.assert_array_equal(coloured, labels == index + 1)
+    residual = read_map(result.folder, "residual")
+    lightness = page.described("The residual of each pixel")[0].pixels[..., :3].sum(axis=2)
+    valid = np.isfinite(residual)
+    assert np.corrcoef(lightness[valid], residual[valid])[0, 1] > 0.95
+    assert np.median(lightness) < 255  # noise alone must not look like a missing material
+
+
+def test_the_rank_curve_and_the_solvers_curves(run):
+    page, result = run
+    (curve,) = page.described("The error for each number of materials")[0].all("line")[0].strokes
+    assert len(curve) == len(result.rank_choice["ranks"])
+    assert "The dot marks the choice of 3" in page.text
+    for description in "The trace at each iteration", "Mu at each iteration":
+        assert len(page.described(description)[0].all("line")[0].strokes[0]) > 10
+
+
+@pytest.mark.parametrize(
+    ("wavelengths", "note", "red"),
+    [
+        (listed(range(400, 720, 20)), "True colour: 640, 540, 460 nm", 12),
+        (listed(range(1000, 2600, 100)), "False colour: 2200, 1500, 1200 nm", 12),
+        (None, "False colour: bands 13, 6, 3", 12),
+    ],
+)
+def test_the_colour_view_says_what_it_shows(tmp_path, wavelengths, note, red):
+    cube = write_scene(tmp_path / "scene.img", wavelength=wavelengths)
+    page = report(tmp_path, cube, *QUICK_FLAGS)
+    assert note in page.text
+    assert ("Band number" in page.text) == (wavelengths is None)
+    shown = page.described(COLOUR_VIEW)[0].pixels[..., 0]
+    assert np.corrcoef(shown.ravel(), mixture()[..., red].ravel())[0, 1] > 0.95
+
+
+def test_a_cube_too_large_to_read_again_is_drawn_from_the_fit(tmp_path, given, monkeypatch):
+    cube = write_scene(tmp_path / "scene.img")
+    measured = report(tmp_path, cube, *given).described(COLOUR_VIEW)[0].pixels
+    monkeypatch.setattr(cube_views, "_MOST_VALUES_TO_READ", 0)
+    page = report(tmp_path, cube, *given, "--overwrite")
+    assert "Drawn from the fit" in page.text
+    assert np.abs(page.described(COLOUR_VIEW)[0].pixels - measured).mean() < 5
+
+
+@pytest.mark.parametrize("kind", ["nnls", "fcls", "hard"])
+def test_given_endmembers_have_no_pure_pixels_and_no_solver(tmp_path, given, kind):
+    page = report(tmp_path, write_scene(tmp_path / "scene.img"), *given, "--abundances", kind)
+    assert [card.all("bdi")[0].text for card in page.all("card")] == ["rise", "fall", "hump"]
+    assert not page.all("shade")
+    assert "pure pixel" not in page.text.lower()
+    assert "solver" not in page.text
+
+
+@pytest.mark.parametrize(
+    ("shape", "note"),
+    [((300, 8, 16), "6 strips, from left to right"), ((200, 16), "Each cell is a spectrum")],
+)
+def test_a_long_image_or_a_list_is_folded_and_loses_no_pixel(tmp_path, shape, note):
+    count = np.prod(shape[:-1])
+    np.save(tmp_path / "long.npy", mixture(count // 8, 8).reshape(shape))
+    page = report(tmp_path, tmp_path / "long.npy", *QUICK_FLAGS)
+    shown = page.described(COLOUR_VIEW)[0].pixels[..., 3] > 0
+    assert note in page.text
+    assert shown.sum() == count
+    assert max(shown.shape) < 1.5 * min(shown.shape)
+
+
+def test_a_large_scene_of_noise_stays_under_ten_megabytes(tmp_path):
+    """Noise, because it is what PNG compresses least."""
+    random = np.random.default_rng(0)
+    spectra = 0.05 + np.eye(12, scenes.BANDS)
+    given = scenes.write_spectra(tmp_path / "given.csv", spectra, list("abcdefghijkl"))
+    cube = random.random((1000, 1000, scenes.BANDS), np.float32)
+    page = report(
+        tmp_path,
+        write_scene(tmp_path / "noise.img", cube),
+        *("--endmembers", given, "--abundances", "nnls"),
+    )
+    assert (tmp_path / "out/report.html").stat().st_size < 10_000_000
+    assert "one row and column in 2" in page.text
+    assert {image.pixels.shape for image in page.all("img")} == {(500, 500, 4)}
+
+
+def test_a_batch_lists_every_cube_and_draws_the_first_and_the_worst(tmp_path, given):
+    arrays = [mixture(seed=seed) for seed in range(8)]
+    arrays[7][..., 0] += 0.05
+    cubes = [write_scene(tmp_path / f"day{day}.img", array) for day, array in enumerate(arrays)]
+    (tmp_path / "day1.img").unlink()
+    page = report(tmp_path, *cubes, *given, status=1)
+    assert page.all("h1")[0].text == "3 materials in 7 cubes"
+    rows = page.all("table")[1].all("tr")[1:]
+    assert [row.all("td")[0].text for row in rows] == [f"day{day}" for day in range(8)]
+    assert ["Failed" in row.text for row in rows] == [day == 1 for day in range(8)]
+    drawn = [heading.text for heading in page.all("h2") if heading.text.startswith("day")]
+    assert drawn == ["day0", "day2", "day3", "day4", "day5", "day7"]
+    assert len(page.described("The abundance of hump")) == len(drawn)
+
+
+def test_no_two_materials_look_alike():
+    styles = [Style.of(index) for index in range(12)]
+    assert len({style.colour for style in styles}) == 12
+    assert styles[0].dash != styles[6].dash
