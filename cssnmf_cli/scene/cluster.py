@@ -24,7 +24,7 @@ def cluster_runner(address: str, progress: Progress) -> Iterator[Runner]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise CssnmfError("--scheduler needs Dask: pip install 'cssnmf[cluster]'") from None
+        raise CssnmfError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
