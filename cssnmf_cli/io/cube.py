@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from affine import Affine
     from rasterio.crs import CRS
 
-__all__ = ["Block", "Cube", "Window"]
-
 MARKED_BAD = "marked bad in the file"
 _WINDOW_VALUES = 2**22
 

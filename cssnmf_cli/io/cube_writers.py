@@ -1,7 +1,5 @@
 """Write a cube by windows, in the format that the file's suffix names."""
 
-import io
-import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,25 +8,15 @@ import numpy as np
 
 from cssnmf_cli.errors import OutputError
 from cssnmf_cli.io.envi_header import array_fields, format_header, wavelength_fields
-from cssnmf_cli.io.raw import BAND, COLUMN, INTERLEAVES, ROW, RawArray, writing
+from cssnmf_cli.io.failures import writing
+from cssnmf_cli.io.matfile_writer import start_mat
+from cssnmf_cli.io.raw import BAND, COLUMN, INTERLEAVES, ROW, RawArray
 from cssnmf_cli.io.source import CubeLayout
 from cssnmf_cli.io.windows import Window
-
-__all__ = ["CubeLayout", "cube_files", "cube_writer"]
 
 Write = Callable[[Window, np.ndarray], None]
 _ENVI_SUFFIXES = (".hdr", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip")
 _TIFF_SUFFIXES = (".tif", ".tiff")
-_MAT_V5_BYTES = 2**31 - 2**10  # the largest variable that MATLAB reads from a v5 file
-# Each type's class and storage code in a v5 file, and its class name in v7.3.
-_MAT_TYPES = {
-    "float64": (6, 9, "double"),
-    "float32": (7, 7, "single"),
-    "uint8": (9, 2, "uint8"),
-    "int16": (10, 3, "int16"),
-    "uint16": (11, 4, "uint16"),
-    "int32": (12, 5, "int32"),
-}
 
 
 def cube_files(path: Path) -> tuple[Path, ...]:
@@ -134,32 +122,5 @@ def _start_mat(path: Path, layout: CubeLayout) -> RawArray:
     variables["geotransform"] = layout.transform and layout.transform.to_gdal()
     variables["crs_wkt"] = layout.crs.to_wkt() if layout.crs else None
     variables = {name: value for name, value in variables.items() if value is not None}
-    axes = (COLUMN, ROW, BAND)
-    size = _array(layout, axes).end
-    if size <= _MAT_V5_BYTES:
-        return _array(layout, axes, _start_mat_v5(path, layout, variables, size))
-    from cssnmf_cli.io.matfile_hdf5 import create
-
     shape = (layout.bands, layout.rows * layout.columns)
-    offset = create(path, variables, "Y", shape, layout.dtype, _MAT_TYPES[layout.dtype][2])
-    return _array(layout, axes, offset)
-
-
-def _start_mat_v5(path: Path, layout: CubeLayout, variables: dict[str, object], size: int) -> int:
-    """SciPy writes only whole arrays, so `Y` is appended as a bare matrix element."""
-    from scipy.io import savemat
-
-    small = io.BytesIO()
-    savemat(small, variables)
-    matlab_class, storage, _ = _MAT_TYPES[layout.dtype]
-    padded = size + -size % 8
-    element = struct.pack("<II", 14, 48 + padded)
-    element += struct.pack("<IIII", 6, 8, matlab_class, 0)
-    element += struct.pack("<IIii", 5, 8, layout.bands, layout.rows * layout.columns)
-    element += struct.pack("<HH4sII", 1, 1, b"Y", storage, size)
-    # SciPy's own first line holds the time, and the same cube should give the same bytes.
-    start = b"MATLAB 5.0 MAT-file, written by cssnmf".ljust(116) + small.getvalue()[116:] + element
-    with path.open("wb") as file:
-        file.write(start)
-        file.truncate(len(start) + padded)
-    return len(start)
+    return _array(layout, (COLUMN, ROW, BAND), start_mat(path, variables, "Y", shape, layout.dtype))

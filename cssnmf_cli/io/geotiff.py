@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 import rasterio
 
+from cssnmf_cli.io.failures import writing
 from cssnmf_cli.io.gdal import GDAL_ERRORS, gdal_window, open_raster
-from cssnmf_cli.io.raw import RawArray, Scratch, writing
+from cssnmf_cli.io.raw import RawArray, Scratch
 from cssnmf_cli.io.source import CubeLayout
 from cssnmf_cli.io.text import one_line
 from cssnmf_cli.io.windows import Window

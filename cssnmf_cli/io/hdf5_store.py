@@ -10,9 +10,10 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.bands import to_nanometres
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.formats.arrays import Arrangement
 from cssnmf_cli.io.raw import BAND, COLUMN, ROW, RawArray
-from cssnmf_cli.io.source import BlockStore, reading, take_bands
+from cssnmf_cli.io.source import BlockStore, take_bands
 from cssnmf_cli.io.windows import Window
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.bands import to_nanometres
 from cssnmf_cli.io.cache import RecentCache
-from cssnmf_cli.io.source import reading
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.text import one_line, read_start
 
 _SIZE_NAMES = (

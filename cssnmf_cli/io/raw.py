@@ -6,7 +6,6 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from io import RawIOBase
 from pathlib import Path
@@ -14,8 +13,8 @@ from typing import cast
 
 import numpy as np
 
-from cssnmf_cli.errors import OutputError
-from cssnmf_cli.io.source import Store, reading, take_bands
+from cssnmf_cli.io.failures import reading
+from cssnmf_cli.io.source import Store, take_bands
 from cssnmf_cli.io.windows import Window
 
 ROW, COLUMN, BAND = range(3)
@@ -118,28 +117,3 @@ def write_all(file: RawIOBase, data: memoryview) -> None:
     """Write all of `data`: an unbuffered file may take only a part at a time."""
     while data.nbytes:
         data = data[file.write(data) :]
-
-
-@contextmanager
-def unpacking(path: Path) -> Iterator[None]:
-    """Explain a failure to write the scratch copy of a compressed file."""
-    try:
-        yield
-    except OSError as error:
-        raise OutputError(
-            f"{path}: cannot be unpacked into {tempfile.gettempdir()}: {error.strerror}. "
-            "Set TMPDIR to a folder with more room."
-        ) from error
-
-
-@contextmanager
-def writing(path: Path, *failures: type[Exception]) -> Iterator[None]:
-    """Turn a failure of the system, or one of the kinds in `failures`, into an OutputError."""
-    kinds: tuple[type[Exception], ...] = (OSError, *failures)
-    try:
-        yield
-    except kinds as error:
-        cause = getattr(error, "strerror", None) or "the disk may be full"
-        raise OutputError(
-            f"{path.name}: cannot be written: {cause}. Make room, or write elsewhere."
-        ) from error

@@ -3,8 +3,7 @@
 import threading
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -141,20 +140,3 @@ def take_bands(values: np.ndarray, bands: np.ndarray) -> np.ndarray:
     for start, stop in zip(starts, [*starts[1:], len(bands)], strict=True):
         taken[..., start:stop] = values[..., bands[start] : bands[stop - 1] + 1]
     return taken
-
-
-@contextmanager
-def reading(name: object, *damage: type[Exception]) -> Iterator[None]:
-    """Turn a failure of the system, or one of the kinds in `damage`, into an InputError."""
-    kinds: tuple[type[Exception], ...] = (OSError, *damage)
-    try:
-        yield
-    except InputError:
-        raise
-    except kinds as error:
-        if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"{name}: cannot be read: {error.strerror}.") from error
-        cause = " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
-        raise InputError(
-            f"{name}: cannot be read ({cause}). It may be damaged or cut short: copy it again."
-        ) from error

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.bands import Bands
 from cssnmf_cli.io.envi_header import find_header, read_header
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.formats.detect import is_matlab
 from cssnmf_cli.io.limits import MAX_BANDS, MAX_TEXT_BYTES
 from cssnmf_cli.io.matching import match_to_bands
-from cssnmf_cli.io.source import reading
 from cssnmf_cli.io.spectra_formats import envi, matlab, table
 from cssnmf_cli.io.spectra_formats.base import Spectra
 from cssnmf_cli.io.spectra_formats.envi import write_envi_library
@@ -22,7 +21,6 @@ from cssnmf_cli.io.text import is_unicode, read_start, read_text
 from cssnmf_cli.io.truth import Truth, find_abundances
 
 __all__ = [
-    "Bands",
     "Spectra",
     "Truth",
     "match_to_bands",

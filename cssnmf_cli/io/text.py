@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.source import reading
+from cssnmf_cli.io.failures import reading
 
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _MARKS = (

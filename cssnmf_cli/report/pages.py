@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from cssnmf_cli.io.raw import writing
+from cssnmf_cli.io.failures import writing
 from cssnmf_cli.io.result import CubeMaps, Result
 from cssnmf_cli.report.palette import Style
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.io.cube import Cube, Window
+from cssnmf_cli.io.cube import Cube
 from cssnmf_cli.io.maps import MapReader, MapWriter
+from cssnmf_cli.io.windows import Window
 from cssnmf_cli.scene.fitting import Fitter, Totals
 from cssnmf_cli.scene.materials import relabelling
 from cssnmf_cli.scene.tiles import Scene, Tile

@@ -14,9 +14,9 @@ import scipy
 
 from cssnmf_cli import __version__
 from cssnmf_cli.io.cube import Cube
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.result import ENDMEMBERS, FORMAT_VERSION, RECORD, SPREAD
-from cssnmf_cli.io.source import reading
 from cssnmf_cli.io.spectra import Spectra, write_csv, write_envi_library
 from cssnmf_cli.scene.fitting import Totals
 from cssnmf_cli.scene.journal import Journal

@@ -1,18 +1,16 @@
 """Write a simulated scene and its truth, a few rows at a time."""
 
-import io
-import struct
 from pathlib import Path
 
 import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
-from scipy.io import savemat
 
 from cssnmf_cli.errors import OutputError
-from cssnmf_cli.io.cube_writers import CubeLayout, cube_files, cube_writer
+from cssnmf_cli.io.cube_writers import cube_files, cube_writer
 from cssnmf_cli.io.gdal import open_raster
-from cssnmf_cli.io.source import check_layout
+from cssnmf_cli.io.matfile_writer import V5_BYTES, start_mat
+from cssnmf_cli.io.source import CubeLayout, check_layout
 from cssnmf_cli.io.staging import staged_file
 from cssnmf_cli.io.windows import Window
 from cssnmf_cli.progress import Progress, Step, silent
@@ -20,7 +18,6 @@ from cssnmf_cli.scene.simulation import Simulation
 
 _INT16_SCALE = 10_000
 _WINDOW_VALUES = 2**21
-_MAT_V5_BYTES = 2**31 - 2**10
 # UTM zone 31 north, with pixels of 10 m.
 _EPSG, _TRANSFORM = 32631, Affine(10, 0, 500_000, 0, -10, 5_600_000)
 
@@ -45,7 +42,7 @@ def write_simulation(
         transform=_TRANSFORM,
     )
     check_layout(layout, path)
-    if 4 * layout.rows * layout.columns * simulation.rank > _MAT_V5_BYTES:
+    if 4 * layout.rows * layout.columns * simulation.rank > V5_BYTES:
         raise OutputError(f"{files[-1]}: the abundances would pass 2 GB. Make a smaller scene.")
     if dtype == "int16" and path.suffix.lower() in (".mat", ".npy"):
         raise OutputError(f"{path}: this format has no scale factor for int16. Use .tif or .hdr.")
@@ -77,25 +74,18 @@ def _declare_scale(path: Path) -> None:
 
 
 def _write_truth(path: Path, simulation: Simulation) -> None:
-    """`M`, `cood` and the size through SciPy; then `A`, too large for that, as a bare element."""
     rows, columns, rank = simulation.rows, simulation.columns, simulation.rank
-    small = io.BytesIO()
-    variables = {
+    variables: dict[str, object] = {
         "M": simulation.endmembers.T,
         "cood": np.array(simulation.names, object)[:, None],
         "nRow": float(rows),
         "nCol": float(columns),
         "wavelength_nm": simulation.wavelengths_nm,
     }
-    savemat(small, variables)
     pixels, step = rows * columns, max(1, _WINDOW_VALUES // (8 * rank))
-    size = 4 * rank * pixels
-    with path.open("wb") as file:
-        # SciPy's own first line holds the time, and the same seed should give the same bytes.
-        file.write(b"MATLAB 5.0 MAT-file, written by cssnmf".ljust(116) + small.getvalue()[116:])
-        file.write(struct.pack("=6I", 14, 48 + size + -size % 8, 6, 8, 7, 0))  # single precision
-        file.write(struct.pack("=5I4s2I", 5, 8, rank, pixels, 0x10001, b"A", 7, size))
+    offset = start_mat(path, variables, "A", (rank, pixels), "float32")
+    with path.open("r+b") as file:
+        file.seek(offset)
         for start in range(0, pixels, step):
             column, row = np.divmod(np.arange(start, min(start + step, pixels)), rows)
-            file.write(simulation.abundances(row * columns + column).astype(np.float32).tobytes())
-        file.write(bytes(-size % 8))
+            file.write(simulation.abundances(row * columns + column).astype("<f4").tobytes())

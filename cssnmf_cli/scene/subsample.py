@@ -12,8 +12,9 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.cube import Cube
-from cssnmf_cli.io.cube_writers import CubeLayout, cube_writer
+from cssnmf_cli.io.cube_writers import cube_writer
 from cssnmf_cli.io.screening import screen
+from cssnmf_cli.io.source import CubeLayout
 from cssnmf_cli.io.windows import Window
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.sampling import uniform_priority

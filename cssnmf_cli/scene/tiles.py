@@ -12,7 +12,9 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.io.bands import Bands
-from cssnmf_cli.io.cube import Block, Cube, Window
+from cssnmf_cli.io.cube import Cube
+from cssnmf_cli.io.pixels import Block
+from cssnmf_cli.io.windows import Window
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.runner import Runner
 

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spectral import BandResampler
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.spectra import Bands, Spectra, match_to_bands
+from cssnmf_cli.io.bands import Bands
+from cssnmf_cli.io.spectra import Spectra, match_to_bands
 
 CENTRES = np.arange(450.0, 950, 20)
 KEEP = np.arange(25) % 5 != 1

@@ -14,9 +14,10 @@ from rasterio.crs import CRS
 from scipy.io import loadmat
 
 from cssnmf_cli.errors import InputWarning, OutputError
-from cssnmf_cli.io import cube_writers, geotiff
-from cssnmf_cli.io.cube_writers import CubeLayout, cube_files, cube_writer
+from cssnmf_cli.io import geotiff, matfile_writer
+from cssnmf_cli.io.cube_writers import cube_files, cube_writer
 from cssnmf_cli.io.maps import MapReader, MapWriter
+from cssnmf_cli.io.source import CubeLayout
 from cssnmf_cli.io.windows import Window, cover
 from tests.io.cube_files import (
     TRANSFORM,
@@ -81,7 +82,7 @@ def test_spectral_python_scipy_and_numpy_read_our_cube(tmp_path):
 
 
 def test_mat_too_large_for_v5_is_v73(tmp_path, monkeypatch):
-    monkeypatch.setattr(cube_writers, "_MAT_V5_BYTES", 100)
+    monkeypatch.setattr(matfile_writer, "V5_BYTES", 100)
     with h5py.File(path := write_cube(tmp_path / "x.mat")) as file:
         assert_array_equal(file["Y"], as_matrix(CUBE).T)
     cube = opened(path)
@@ -159,7 +160,8 @@ FULL_DISK = """
 import resource, sys, numpy as np
 from pathlib import Path
 from cssnmf_cli.errors import OutputError
-from cssnmf_cli.io.cube_writers import CubeLayout, cube_writer
+from cssnmf_cli.io.cube_writers import cube_writer
+from cssnmf_cli.io.source import CubeLayout
 from cssnmf_cli.io.windows import Window
 
 def write(name, room_at_first, room_at_last):

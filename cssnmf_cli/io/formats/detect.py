@@ -4,9 +4,10 @@ from pathlib import Path
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.envi_header import find_header, header_names, read_header
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.formats import envi
 from cssnmf_cli.io.options import CubeOptions
-from cssnmf_cli.io.source import Source, reading
+from cssnmf_cli.io.source import Source
 from cssnmf_cli.io.text import read_start
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

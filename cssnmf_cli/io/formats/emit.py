@@ -10,6 +10,7 @@ from rasterio.crs import CRS
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cache import RecentCache
+from cssnmf_cli.io.failures import unpacking
 from cssnmf_cli.io.formats.arrays import arrange
 from cssnmf_cli.io.hdf5_store import (
     Hdf5Store,
@@ -19,7 +20,7 @@ from cssnmf_cli.io.hdf5_store import (
     open_hdf5_file,
     read_wavelengths,
 )
-from cssnmf_cli.io.raw import RawArray, RawStore, Scratch, unpacking
+from cssnmf_cli.io.raw import RawArray, RawStore, Scratch
 from cssnmf_cli.io.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.windows import Window, cover
 

@@ -12,9 +12,10 @@ import numpy as np
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.cache import RecentCache
 from cssnmf_cli.io.envi_header import DATA_TYPES, Header
+from cssnmf_cli.io.failures import reading, unpacking
 from cssnmf_cli.io.limits import MAX_DEFLATE_RATIO
-from cssnmf_cli.io.raw import INTERLEAVES, RawArray, RawStore, Scratch, unpacking, write_all
-from cssnmf_cli.io.source import CubeLayout, Source, Store, check_layout, reading
+from cssnmf_cli.io.raw import INTERLEAVES, RawArray, RawStore, Scratch, write_all
+from cssnmf_cli.io.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.text import read_start
 from cssnmf_cli.io.windows import Window
 

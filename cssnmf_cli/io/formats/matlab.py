@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.formats.arrays import Arrangement, arrange, arrange_mask
 from cssnmf_cli.io.matfile import MatFile, Variable
 from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.raw import COLUMN, ROW
-from cssnmf_cli.io.source import CubeLayout, Source, Store, reading, take_bands
+from cssnmf_cli.io.source import CubeLayout, Source, Store, take_bands
 from cssnmf_cli.io.windows import Window
 
 # MATLAB's arrays are handled transposed, which is how they lie in memory and in HDF5.

@@ -7,10 +7,11 @@ from tokenize import TokenError
 from numpy.lib import format as npy
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.formats.arrays import arrange, arrange_mask
 from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.raw import BAND, COLUMN, ROW, RawArray, RawStore
-from cssnmf_cli.io.source import Source, reading
+from cssnmf_cli.io.source import Source
 
 # A matrix with more columns than this, and than it has rows, is taken as bands x pixels.
 _MOST_LIKELY_BANDS = 2500

@@ -8,9 +8,10 @@ import rasterio
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.failures import reading
 from cssnmf_cli.io.formats.raster_bands import BandTags
 from cssnmf_cli.io.gdal import GDAL_ERRORS, envi_position, gdal_window, open_raster, position
-from cssnmf_cli.io.source import BlockStore, CubeLayout, Source, check_layout, reading, take_bands
+from cssnmf_cli.io.source import BlockStore, CubeLayout, Source, check_layout, take_bands
 from cssnmf_cli.io.windows import Window
 
 _RAW_DRIVERS = ("EHdr", "ENVI", "GenBin", "PAux")

@@ -9,10 +9,10 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.envi_header import Header, array_fields, format_header, wavelength_fields
+from cssnmf_cli.io.failures import writing
 from cssnmf_cli.io.formats.envi import describes_tiff, find_binary, is_library, open_binary
 from cssnmf_cli.io.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.pixels import stored_value
-from cssnmf_cli.io.raw import writing
 from cssnmf_cli.io.spectra_formats.axis import axis_kind
 from cssnmf_cli.io.spectra_formats.base import Spectra, complete_names
 from cssnmf_cli.io.spectra_formats.cells import Row, split_rows

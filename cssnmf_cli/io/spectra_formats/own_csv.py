@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.io.raw import writing
+from cssnmf_cli.io.failures import writing
 from cssnmf_cli.io.spectra_formats.axis import axis_kind
 from cssnmf_cli.io.spectra_formats.base import Spectra
 from cssnmf_cli.io.text import one_line

@@ -1,0 +1,50 @@
+"""Failures of the system or of a library, as errors that name the file and say what to do."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cssnmf_cli.errors import InputError, OutputError
+
+
+@contextmanager
+def reading(name: object, *damage: type[Exception]) -> Iterator[None]:
+    """Turn a failure of the system, or one of the kinds in `damage`, into an InputError."""
+    kinds: tuple[type[Exception], ...] = (OSError, *damage)
+    try:
+        yield
+    except InputError:
+        raise
+    except kinds as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{name}: cannot be read: {error.strerror}.") from error
+        cause = " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
+        raise InputError(
+            f"{name}: cannot be read ({cause}). It may be damaged or cut short: copy it again."
+        ) from error
+
+
+@contextmanager
+def unpacking(path: Path) -> Iterator[None]:
+    """Explain a failure to write the scratch copy of a compressed file."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(
+            f"{path}: cannot be unpacked into {tempfile.gettempdir()}: {error.strerror}. "
+            "Set TMPDIR to a folder with more room."
+        ) from error
+
+
+@contextmanager
+def writing(path: Path, *failures: type[Exception]) -> Iterator[None]:
+    """Turn a failure of the system, or one of the kinds in `failures`, into an OutputError."""
+    kinds: tuple[type[Exception], ...] = (OSError, *failures)
+    try:
+        yield
+    except kinds as error:
+        cause = getattr(error, "strerror", None) or "the disk may be full"
+        raise OutputError(
+            f"{path.name}: cannot be written: {cause}. Make room, or write elsewhere."
+        ) from error
