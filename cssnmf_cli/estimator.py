@@ -129,7 +129,9 @@ def _pure_sets(sample: Any, rank: int | None, random: np.random.RandomState) -> 
     settings, seed = MethodSettings(rank=rank), random.randint(2**31 - 1)
     try:
         with threadpool_limits(1):  # BLAS's pool would fight the solver's threads
-            return extract(points.T, settings, seed=seed, threads=default_threads(), spectral=False).sets
+            return extract(
+                points.T, settings, seed=seed, threads=default_threads(), spectral=False
+            ).sets
     except InputError as error:
         raise ValueError(str(error)) from error
 
