@@ -1,6 +1,9 @@
 import io
+import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import warnings
 
 import pytest
@@ -112,3 +115,26 @@ def test_a_terminal_gets_a_bar_with_the_detail(monkeypatch):
     display.finish_task()
     assert "\rSolving  50%|" in sys.stderr.getvalue()
     assert "left, mu 3, trace 4.00" in sys.stderr.getvalue()
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs Bash")
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [("un", ["unmix"]), ("unmix --lib", ["--library"]), ("unmix --method s", ["spa", "sspa"])],
+)
+def test_bash_completes_commands_options_and_choices(line, expected):
+    script = f"""
+eval "$(_CSSNMF_COMPLETE=bash_source cssnmf)"
+COMP_WORDS=(cssnmf {line}) COMP_CWORD={len(line.split())}
+_cssnmf_completion cssnmf
+echo "${{COMPREPLY[@]}}"
+"""
+    environment = os.environ | {"PATH": sysconfig.get_path("scripts") + ":" + os.environ["PATH"]}
+    printed = subprocess.check_output(["bash", "-c", script], env=environment, text=True)
+    assert printed.split() == expected
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_gives_an_example_before_the_options(name):
+    shown = cssnmf(name, "--help").stdout
+    assert shown.index("Example") < shown.index(f"    cssnmf {name}") < shown.index("Options:")
