@@ -25,6 +25,15 @@ def reading(name: object, *damage: type[Exception]) -> Iterator[None]:
         ) from error
 
 
+def require_size(path: Path, described: int) -> None:
+    """Refuse a file that has fewer bytes than its own header describes."""
+    if (size := path.stat().st_size) < described:
+        raise InputError(
+            f"{path}: it holds {size} bytes, but its header describes {described}. "
+            "The file is cut short."
+        )
+
+
 @contextmanager
 def unpacking(path: Path) -> Iterator[None]:
     """Explain a failure to write the scratch copy of a compressed file."""

@@ -6,8 +6,7 @@ from tokenize import TokenError
 
 from numpy.lib import format as npy
 
-from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.failures import reading
+from cssnmf_cli.io.failures import reading, require_size
 from cssnmf_cli.io.formats.arrays import arrange, arrange_mask
 from cssnmf_cli.io.options import CubeOptions
 from cssnmf_cli.io.raw import BAND, COLUMN, ROW, RawArray, RawStore
@@ -31,11 +30,7 @@ def open_npy(path: Path, options: CubeOptions, as_mask: bool = False) -> Source:
         arrangement = arrange(sides, options.shape, path, bands_first=wide)
     layout = arrangement.layout(dtype, path)
     array = RawArray(arrangement.shape, dtype, arrangement.axes, offset)
-    if (size := path.stat().st_size) < array.end:
-        raise InputError(
-            f"{path}: it holds {size} bytes, but its header describes {array.end}. "
-            "The file is cut short."
-        )
+    require_size(path, array.end)
     if fortran_order:
         slow, middle, fast = array.axes
         if len(sides) == 3 or as_mask:

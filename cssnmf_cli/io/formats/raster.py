@@ -8,7 +8,7 @@ import rasterio
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.failures import reading
+from cssnmf_cli.io.failures import reading, require_size
 from cssnmf_cli.io.formats.raster_bands import BandTags
 from cssnmf_cli.io.gdal import GDAL_ERRORS, envi_position, gdal_window, open_raster, position
 from cssnmf_cli.io.source import BlockStore, CubeLayout, Source, check_layout, take_bands
@@ -126,8 +126,4 @@ def _check_complete(dataset: Any, path: Path) -> None:
         last = f"{(dataset.width - 1) // columns}_{(dataset.height - 1) // rows}"
         extent = (f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}")
         needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in extent)
-    if (size := path.stat().st_size) < needed:
-        raise InputError(
-            f"{path}: it holds {size} bytes, but its header describes {needed}. "
-            "The file is cut short."
-        )
+    require_size(path, needed)
