@@ -30,7 +30,7 @@ def solve_constrained(M: ArrayLike, epsilon: float) -> np.ndarray:
         import cvxpy as cp
     except ImportError:
         raise CssnmfError(
-            "the constrained model needs cvxpy: pip install 'cssnmf[constrained]'"
+            "the constrained model needs cvxpy: pip install cvxpy"
         ) from None
 
     unit = np.abs(M).sum(axis=0).max() or 1.0  # the solver's tolerances are absolute

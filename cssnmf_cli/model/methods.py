@@ -48,7 +48,7 @@ def extract(
     """
     r, rank_choice = settings.rank, None
     if r is None or settings.untuned:
-        everything = Pool.of(M, weights)
+        everything = Pool.of(M, constants, weights)
         pool = without_outliers(everything, constants, spectral)
     if r is None:
         rank_choice = choose_rank(pool, constants, np.random.default_rng(seed), threads, progress)

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Constants:
-    """None has a unit. "Variability" is the angular spread that the rank leaves unexplained.
+    """"Variability" is the angular spread that the rank leaves unexplained.
 
     Attributes
     ----------
     sample
         The pixels that the convex model sees.
+    jury
+        How many times as many pixels judge a set of endmembers.
     support
         The fewest pixels that make a material. Fewer are outliers.
     apart
         What "clearly" means: so many times the noise, the variability or the usual spacing.
+    alike
+        The degrees by which one material varies in a real scene.
     spare_directions
         Singular directions kept beyond the rank.
     mu
@@ -32,12 +36,14 @@ class Constants:
     """
 
     sample: int = 1000
+    jury: float = 2.0
     support: int = 4
     apart: float = 3.0
+    alike: float = 4.0
     spare_directions: int = 6
     mu: float = 0.1
     iterations: int = 100
     kept: float = 0.25
-    purity: float = 0.7
+    purity: float = 0.6
     misfit: float = 5.0
-    crowding: float = 0.05
+    crowding: float = 0.07

@@ -9,11 +9,11 @@ from cssnmf_cli.model.linalg import singular_directions, unit_columns
 from cssnmf_cli.model.selection import pure_sets
 from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
 from cssnmf_cli.model.solver import History, solve
+from cssnmf_cli.model.spa import corners_of
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool
 from cssnmf_cli.progress import Progress
 
-_BRIGHTNESS_POWER = {"none": 1.0, "max": 1.0, "sqrt": 0.5, "l1": 0.0}
 # Spectral clustering is cubic in the pixels kept, and more would add nothing to a first guess.
 _MOST_KEPT = 2000
 
@@ -43,7 +43,7 @@ def find_pure_pixels(
     one, makes the solve converge in a hundred steps, and gives mu the same meaning on every scene.
     """
     scaling = settings.scaling or "sqrt"
-    w = sample.brightness ** _BRIGHTNESS_POWER[scaling]
+    w = np.sqrt(sample.trust) if scaling == "sqrt" else sample.brightness ** (scaling != "l1")
     M = unit_columns(sample.U, 1) * w
     V, energies = singular_directions(M)
     k = min(len(energies), r + constants.spare_directions)
@@ -59,8 +59,12 @@ def find_pure_pixels(
     selection = settings.over(defaults)
     clusters = pure_sets(solution.X, r, selection, rng)
     heavy = np.concatenate(clusters)
-    # A heavy row is pure in a common material. A large diagonal, 1/p in a class of p, in a rare one.
+    # A heavy row is pure in a material that mixes often. A large diagonal, 1/p in a class of p, is
+    # pure in a rare one. A large class that seldom mixes has neither, but it makes a corner of MX.
     rare = np.argsort(-solution.X.diagonal(), kind="stable")[: len(heavy)]
-    choices = asdict(solver) | asdict(selection) | {"scaling": scaling}
+    corners = corners_of(M.astype(np.float32) @ solution.X, k)
+    builders = np.argsort(-solution.X[:, corners], axis=0, kind="stable")[: constants.support]
+    kept = np.unique(np.concatenate([heavy, rare, builders.ravel()]))
+    choices = asdict(solver) | asdict(selection) | {"scaling": scaling, "sample": len(sample)}
     choices["threshold"] = settings.threshold
-    return PurePixels(np.union1d(heavy, rare), clusters, choices, solution.history)
+    return PurePixels(kept, clusters, choices, solution.history)

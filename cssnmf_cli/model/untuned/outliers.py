@@ -58,7 +58,7 @@ def _lone(pool: Pool, darkness: np.ndarray, keep: np.ndarray, constants: Constan
     for start in range(0, len(suspects) // 2, _SUSPECTS):
         batch = suspects[start : start + _SUSPECTS]
         angles, neighbours = spacing(batch)
-        far = angles > constants.apart * max(usual, SMALLEST_ANGLE)
+        far = angles > constants.apart * max(usual, SMALLEST_ANGLE) * darkness[batch]
         batch, angles, neighbours = batch[far], angles[far], neighbours[far]
         theirs = np.median(spacing(neighbours.ravel())[0].reshape(neighbours.shape), axis=1)
         alone = angles > np.minimum(constants.apart * theirs, _ONE_MATERIAL * darkness[batch])

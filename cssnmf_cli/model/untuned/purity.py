@@ -61,7 +61,11 @@ class Purity:
         nearest = cosines.argmax(axis=1)
         along = np.maximum(cosines[np.arange(len(nearest)), nearest], 0) ** 2
         distance, impurity = points.norms - along, cone_fit(W, points.Y)[1] - along
-        allowance = 1.0 if self.angle else np.maximum(1, points.noise / self.variability)
+        if self.angle:
+            return nearest, distance, impurity
+        # Noise alone gives a pure pixel about this much. A tighter bound would select on noise.
+        by_noise = W.shape[1] * (points.noise / self.radii(W)[nearest]) ** 2
+        allowance = np.maximum(np.maximum(1, points.noise / self.variability), by_noise)
         return nearest, distance / allowance, impurity / allowance
 
     def radii(self, W: np.ndarray) -> np.ndarray:

@@ -46,10 +46,12 @@ def _cover(pool: Pool, r: int, count: int, constants: Constants) -> np.ndarray:
 
     nearest = np.full(len(pool), np.inf, np.float32)
     cells = np.zeros(len(pool), np.intp)
-    centre = np.argmax(norms - noise)
+    # Or noise would give the darkest pixels most of the centres.
+    sureness = pool.trust.astype(np.float32)
+    centre = np.argmax((norms - noise) * sureness)
     for cell in range(count):
         distances = norms - 2 * Y[:, centre] @ Y + norms[centre]
         cells[distances < nearest] = cell
         np.minimum(nearest, distances, out=nearest)
-        centre = np.argmax(nearest - noise)
+        centre = np.argmax((nearest - noise) * sureness)
     return cells
