@@ -55,8 +55,8 @@ def each_page(having=lambda page: True):
 def files(tmp_path_factory):
     """What the examples take the reader to have."""
     folder = tmp_path_factory.mktemp("examples")
-    for name in "scene", "june", "july", "august", "september":
-        cssnmf("simulate", folder / f"{name}.tif", "--rows", 30, "--columns", 40)
+    for rows, name in enumerate(["scene", "june", "july", "august", "september"], 30):
+        cssnmf("simulate", folder / f"{name}.tif", "--rows", rows, "--columns", 40)
     truth = shutil.copy(folder / "scene.truth.mat", folder / "reference.mat")
     for name in "library.csv", "spectra.csv":
         write_csv(folder / name, read_spectra(truth))
