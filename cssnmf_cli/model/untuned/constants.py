@@ -33,6 +33,8 @@ class Constants:
         Beyond so many times the variability, a pixel's error counts by its fourth power.
     crowding
         What a mixed pixel's angle to its nearest endmember costs, beside its error.
+    gain
+        The fall in the logarithm of the loss that earns a common, distinct endmember its place.
     """
 
     sample: int = 1000
@@ -47,3 +49,4 @@ class Constants:
     purity: float = 0.6
     misfit: float = 5.0
     crowding: float = 0.07
+    gain: float = 0.23

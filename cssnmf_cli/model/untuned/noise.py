@@ -11,14 +11,14 @@ _FEWEST_BANDS = 20
 _ROUNDING = 1e-7
 
 
-def signal_directions(pool: Pool, support: int) -> int | None:
-    """The singular values beyond the edge that white noise would reach; None if too few to tell.
+def signal_directions(pool: Pool, support: int) -> int:
+    """The singular values beyond the edge that white noise would reach; 0 if too few to tell.
 
     Bands, then pixels, are first divided by their own noise, since neither is even in a real cube.
     """
     m, n = pool.U.shape
     if m < _FEWEST_BANDS or n < 2 * m:
-        return None
+        return 0
     M = pool.U * pool.brightness
     V, energies = singular_directions(M)
     floor = _ROUNDING**2 * energies[0]

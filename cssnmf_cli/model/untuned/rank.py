@@ -1,3 +1,111 @@
-def choose_rank(*a):
-    from cssnmf_cli.model.extraction import RankChoice
-    raise NotImplementedError
+"""Choosing the number of materials.
+
+Where pixels are mixtures and noise and nothing else, it is the number of directions above the
+noise. In a real scene each material also varies, which gives dozens of such directions. There,
+endmembers are added one at a time for as long as each earns its place.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cssnmf_cli.model.cone import heights
+from cssnmf_cli.model.extraction import RankChoice
+from cssnmf_cli.model.linalg import unit_columns
+from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.model.untuned.candidates import Candidates, find_candidates
+from cssnmf_cli.model.untuned.constants import Constants
+from cssnmf_cli.model.untuned.jury import Jury
+from cssnmf_cli.model.untuned.noise import signal_directions
+from cssnmf_cli.model.untuned.pool import Pool
+from cssnmf_cli.model.untuned.purity import Purity
+from cssnmf_cli.progress import Progress, Step
+
+# The convex model is solved for the first of these ranks, and again for the next if it is reached.
+_CEILINGS = (10, 20, 40)
+_RANKS_BEYOND = 2
+_OFFERS = 4
+# The pure pixels of a common material are at least this share of the scene.
+_COMMON = 0.01
+# How many times the needed gain a common, a rare and an indistinct endmember must bring.
+_DEMANDS = (1, 3, 6)
+_CLEAR, _FAIR = 2.0, 1.2
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """Unit endmembers, their error, and the last one's gain over what was demanded of it."""
+
+    W: np.ndarray
+    error: float
+    evidence: float
+
+
+def choose_rank(
+    pool: Pool, constants: Constants, rng: np.random.Generator, threads: int, progress: Progress
+) -> RankChoice:
+    """The rank, how clear it is, and the error at each rank up to a little beyond it."""
+    above_noise = signal_directions(pool, constants.support)
+    possible = max(1, min(pool.span, len(pool) // constants.support))
+    for ceiling in (min(each, possible) for each in _CEILINGS):
+        field = find_candidates(pool, ceiling, MethodSettings(), constants, rng, threads, progress)
+        most = min(ceiling + _RANKS_BEYOND, possible)
+        stages: list[_Stage] = []
+        for stage in _grow(pool, field, constants, most):
+            stages.append(stage)
+            progress(Step("Choosing the rank", len(stages) - 1, most))
+            earned = [each.evidence >= 1 for each in stages]
+            # Variability would give far more directions than there are materials that earn a place.
+            clean = 0 < above_noise <= min(2 * sum(earned) + 2, possible)
+            rank = above_noise if clean else [*earned, False].index(False)
+            undecided = not clean and len(stages) < above_noise <= most
+            if len(stages) >= rank + _RANKS_BEYOND and not undecided:
+                break
+        if rank <= ceiling:
+            break
+    progress(Step("Choosing the rank", len(stages), len(stages)))
+    runner_up, clarity = (None, "clear") if clean else _doubt(stages, rank)
+    ranks = list(range(1, len(stages) + 1))
+    return RankChoice(rank, runner_up, clarity, ranks, [stage.error for stage in stages])
+
+
+def _grow(pool: Pool, field: Candidates, constants: Constants, most: int) -> Iterator[_Stage]:
+    """The stages from one endmember to `most`, each with the addition of the best evidence."""
+    W = unit_columns(field.points.Y @ field.mean_weights[:, None])
+    yield _Stage(W, Jury(field, Purity(pool.variability(1), constants)).relative_error(W), math.inf)
+    for r in range(2, most + 1):
+        jury = Jury(field, Purity(pool.variability(r), constants))
+        trials = [jury.settled(np.column_stack([W, offer])) for offer in jury.offers(W, _OFFERS)]
+        evidence = [_evidence(jury, W, trial) for trial in trials]
+        W = trials[int(np.argmax(evidence))]
+        yield _Stage(W, jury.relative_error(W), max(evidence))
+
+
+def _evidence(jury: Jury, before: np.ndarray, after: np.ndarray) -> float:
+    """The gain in log loss from one more endmember, over the gain that its kind must bring."""
+    constants, field = jury.purity.constants, jury.field
+    distinct_before, distinct_after = (
+        np.count_nonzero(heights(W) > math.radians(constants.alike)) for W in (before, after)
+    )
+    newcomer = np.argmin((before.T @ after).max(axis=0))
+    pure = jury.purity.draw(after, field.points)[0][newcomer]
+    rare = field.sample.weights[pure].sum() < _COMMON * field.sample.weights.sum()
+    demand = _DEMANDS[int(rare) if distinct_after > distinct_before else -1]
+    # What is left within the variability of exact data is rounding.
+    floor = jury.purity.variability**2 / 100
+    gain = math.log((max(jury.loss(before), 0) + floor) / (max(jury.loss(after), 0) + floor))
+    return gain / (demand * constants.gain)
+
+
+def _doubt(stages: list[_Stage], rank: int) -> tuple[int | None, str]:
+    """The runner-up, and how far the last endmember and the next are from the other verdict."""
+    margins = {rank - 1: stages[rank - 1].evidence} if rank > 1 else {}
+    if rank < len(stages):
+        margins[rank + 1] = 1 / max(stages[rank].evidence, 1e-9)
+    if not margins:
+        return None, "clear"
+    runner_up = min(margins, key=margins.__getitem__)
+    margin = margins[runner_up]
+    return runner_up, "clear" if margin >= _CLEAR else "fair" if margin >= _FAIR else "unclear"
