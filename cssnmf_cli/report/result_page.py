@@ -59,10 +59,9 @@ def _rank_curve(result: Result) -> Chart | None:
     if not choice or not choice["ranks"]:
         return None
     ranks = choice["ranks"]
-    return chart(
+    return _curve(
         Abscissa.of_counts(ranks, "Number of materials"),
-        [Series(100 * np.array(choice["errors"]))],
-        logarithmic=True,
+        100 * np.array(choice["errors"]),
         mark=ranks.index(choice["rank"]) if choice["rank"] in ranks else None,
     )
 
@@ -72,8 +71,9 @@ def _solver_curves(result: Result) -> dict[str, Chart] | None:
     if not history or not history["mu"]:
         return None
     steps = Abscissa.of_counts(range(1, len(history["mu"]) + 1), "Iteration")
-    curves = {name: np.array(history[name]) for name in ("trace", "mu")}
-    return {
-        name: chart(steps, [Series(values)], logarithmic=values.max() > 30 * values.min() > 0)
-        for name, values in curves.items()
-    }
+    return {name: _curve(steps, np.array(history[name])) for name in ("trace", "mu")}
+
+
+def _curve(abscissa: Abscissa, values: np.ndarray, mark: int | None = None) -> Chart:
+    is_steep = values.max() > 30 * values.min() > 0
+    return chart(abscissa, [Series(values)], logarithmic=is_steep, mark=mark)
