@@ -35,7 +35,8 @@ def coordinates(V: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Q = np.zeros((-(-k // 4) * 4, m))
     Q[:k] = V.T
     Y, outside = np.empty((n, k)), np.empty(n)
-    project(np.require(M.T, np.float32 if M.dtype == np.float32 else float, ["C", "W"]), Q, Y, outside)
+    pixels = np.require(M.T, np.float32 if M.dtype == np.float32 else float, ["C", "W"])
+    project(pixels, Q, Y, outside)
     return Y.T, outside
 
 

@@ -142,7 +142,7 @@ def fit_projected(A: np.ndarray, sum_to_one: bool, H: np.ndarray, errors: np.nda
             if mapped:
                 key = 0
                 for t in range(r):
-                    key |= np.int64(support[t]) << t
+                    key |= int(support[t]) << t
                 if slots[key] == 0:
                     built += 1
                     slots[key] = built

@@ -29,9 +29,7 @@ def solve_constrained(M: ArrayLike, epsilon: float) -> np.ndarray:
     try:
         import cvxpy as cp
     except ImportError:
-        raise CssnmfError(
-            "the constrained model needs cvxpy: pip install cvxpy"
-        ) from None
+        raise CssnmfError("the constrained model needs cvxpy: pip install cvxpy") from None
 
     unit = np.abs(M).sum(axis=0).max() or 1.0  # the solver's tolerances are absolute
     M, epsilon = M / unit, epsilon / unit

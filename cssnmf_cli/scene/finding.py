@@ -12,12 +12,14 @@ from cssnmf_cli.io.spectra import Spectra, match_to_bands
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.memory import available_memory, require_memory_for_solve
 from cssnmf_cli.model.methods import extract
+from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.scene.batch import distinct
 from cssnmf_cli.scene.doubts import misfit_floor
 from cssnmf_cli.scene.fitting import Fitter, scale_pixels
 from cssnmf_cli.scene.materials import Materials, falling_order, relabelling
 from cssnmf_cli.scene.presets import PRESETS
 from cssnmf_cli.scene.pure_pixels import redraw, write_labels
+from cssnmf_cli.scene.rare import with_rare_pixels
 from cssnmf_cli.scene.settings import MAX_RANK, UnmixSettings
 from cssnmf_cli.scene.survey import Survey, survey
 from cssnmf_cli.scene.tiles import Scene
@@ -81,17 +83,29 @@ def extract_materials(
     scene: Scene, found: Survey, settings: UnmixSettings, threads: int, folders: Sequence[Path]
 ) -> Materials:
     """Run the method on the sample, and write each cube's map of pure pixels."""
-    sample, method = found.sample, settings.method
+    sample, uniform, method = found.sample, found.sample.pixels, settings.method
     require_possible_rank(scene, method.rank, len(sample))
+    constants, weights = Constants(), None
+    if method.untuned and settings.sample:
+        constants = Constants(sample=len(sample) if settings.sample == "all" else settings.sample)
+    partial = found.valid_pixels > len(sample)
+    if method.untuned and partial:
+        sample, weights = with_rare_pixels(scene, sample, found.valid_pixels, constants)
     extraction = extract(
-        sample.pixels.T, method, seed=settings.seed, threads=threads, progress=scene.progress
+        sample.pixels.T,
+        method,
+        seed=settings.seed,
+        threads=threads,
+        progress=scene.progress,
+        weights=weights,
+        constants=constants,
     )
     materials = _in_physical_units(extraction, sample.pixels, scene)
-    order = falling_order(Fitter.of(materials, settings.abundances)(sample.pixels)[1].abundances)
-    materials = materials.reordered(order)
+    order = falling_order(Fitter.of(materials, settings.abundances)(uniform)[1].abundances)
+    materials = replace(materials.reordered(order), misfit_floor=misfit_floor(uniform, len(order)))
 
     # A pass can sum, but not take a median.
-    if extraction.classify and found.valid_pixels > len(sample) and method.aggregate != "median":
+    if extraction.classify and partial and method.aggregate != "median":
         return redraw(scene, materials, extraction.classify, relabelling(order), folders)
     labels = np.zeros(len(sample), np.uint8)
     for label, index in enumerate(order, 1):
@@ -115,7 +129,6 @@ def _in_physical_units(extraction: Extraction, pixels: np.ndarray, scene: Scene)
         factors=1 / brightness,
         bands=scene.bands,
         scaling=extraction.scaling,
-        misfit_floor=misfit_floor(pixels, len(extraction.sets)),
         provenance={
             "choices": {"pixels_drawn": len(pixels)} | extraction.choices,
             "rank_choice": extraction.rank_choice and asdict(extraction.rank_choice),

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.io.cube import Cube, Window
+from cssnmf_cli.io.cube import Cube
+from cssnmf_cli.io.windows import Window
 from cssnmf_cli.scene.fitting import scale_pixels
 from cssnmf_cli.scene.mapping import map_writer
 from cssnmf_cli.scene.materials import Materials

@@ -3,12 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
-from cssnmf_cli.io.cube import Block, Window
+from cssnmf_cli.io.pixels import Block
+from cssnmf_cli.io.windows import Window
 from cssnmf_cli.scene.tiles import Scene, Tile
 
 #: A picklable function that ranks each pixel of a tile: lowest first, and infinity for never.
@@ -27,15 +28,19 @@ class Sample:
     def __len__(self) -> int:
         return len(self.pixels)
 
+    def take(self, which: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, each.name)[which] for each in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        names = (each.name for each in fields(cls))
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
     @classmethod
     def lowest(cls, parts: list[Self], count: int) -> Self:
         """The `count` pixels of lowest priority in all the `parts`, in that order."""
-        pixels, numbers, places, priorities = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("pixels", "numbers", "places", "priorities")
-        )
-        kept = np.lexsort((places, numbers, priorities))[:count]
-        return cls(pixels[kept], numbers[kept], places[kept], priorities[kept])
+        whole = cls.joined(parts)
+        return whole.take(np.lexsort((whole.places, whole.numbers, whole.priorities))[:count])
 
 
 def uniform_priority(seed: int, numbers: tuple[int, ...]) -> Priority:

@@ -108,5 +108,5 @@ def test_bad_input_is_refused(M, epsilon, message):
 
 def test_without_cvxpy_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(CssnmfError, match=r"cssnmf\[constrained\]"):
+    with pytest.raises(CssnmfError, match=r"pip install cvxpy"):
         solve_constrained(np.eye(2), 0)

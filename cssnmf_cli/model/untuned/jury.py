@@ -82,7 +82,8 @@ class Jury:
         crowding = self._crowding(errors, self._distances_to(W).astype(np.float32))
         by_crowd = np.maximum(crowding - self._crowding(errors, self.field.distances), 0)
 
-        weights, chosen = self._loss_weights.astype(np.float32), []
+        weights = self._loss_weights.astype(np.float32)
+        chosen: list[int] = []
         for gains, wanted in ((by_fit, count), (by_crowd, _OFFERS_BY_CROWD)):
             for turn in range(wanted):
                 if turn:

@@ -5,34 +5,43 @@ import numpy as np
 from cssnmf_cli.model.linalg import singular_directions
 from cssnmf_cli.model.untuned.pool import Pool
 
-# With fewer bands, the middling singular value need not be noise.
-_FEWEST_BANDS = 20
 # The noise of exact data is its rounding to float32.
 _ROUNDING = 1e-7
+_FEWEST_BANDS = 8
 
 
 def signal_directions(pool: Pool, support: int) -> int:
-    """The singular values beyond the edge that white noise would reach; 0 if too few to tell.
+    """The singular values beyond the edge that white noise would reach; 0 if there is no telling.
 
     Bands, then pixels, are first divided by their own noise, since neither is even in a real cube.
     """
+    # Resampling repeats pixels, and with them their noise.
+    marks = np.vstack([pool.U[:: 1 + len(pool.U) // 4], pool.brightness])
+    pool = pool.take(np.unique(marks, axis=1, return_index=True)[1])
     m, n = pool.U.shape
     if m < _FEWEST_BANDS or n < 2 * m:
         return 0
-    M = pool.U * pool.brightness
-    V, energies = singular_directions(M)
-    floor = _ROUNDING**2 * energies[0]
-    # A band's noise is what the other bands cannot predict of it.
-    M *= np.sqrt((V * V) @ (1 / np.maximum(energies, floor)))[:, None]
-
-    V, energies = singular_directions(M)
-    noise = np.linalg.norm(V[:, m // 4 :].T @ M, axis=0)
+    most = m // 4  # or the middling singular value need not be noise
+    M = _with_even_bands(pool.U * pool.brightness, most)
+    noise = np.linalg.norm(singular_directions(M)[0][:, most:].T @ M, axis=0)
     M /= np.maximum(noise, np.median(noise) / 10) + _ROUNDING
 
     V, energies = singular_directions(M)
-    values = np.sqrt(energies)
-    edge = (1 + np.sqrt(m / n)) * (1 + 2 / np.sqrt(n))  # Marchenko and Pastur's, with a margin
-    edge = max(edge * np.median(values), _ROUNDING * values[0])
+    # Marchenko and Pastur's edge, a margin, and the bias of dividing by an estimated noise.
+    edge = ((1 + np.sqrt(m / n)) * (1 + 2 / np.sqrt(n))) ** 2 * (m - most) / (m - most - 2)
+    edge = max(edge * np.median(energies), _ROUNDING**2 * energies[0])
     # A direction that fewer than `support` pixels make is theirs alone.
-    shares = np.sort((V[:, values > edge].T @ M) ** 2, axis=1)[:, : n + 1 - support]
-    return int(np.count_nonzero(shares.sum(axis=1) > edge**2))
+    shares = np.sort((V[:, energies > edge].T @ M) ** 2, axis=1)[:, : n + 1 - support]
+    count = int(np.count_nonzero(shares.sum(axis=1) > edge))
+    return count if count <= most else 0
+
+
+def _with_even_bands(M: np.ndarray, most: int) -> np.ndarray:
+    """M with each band over its noise, which is what the other bands cannot predict of it."""
+    V, energies = singular_directions(M)
+    M = M * np.sqrt((V * V) @ (1 / np.maximum(energies, _ROUNDING**2 * energies[0])))[:, None]
+    # The others' noise spoils the prediction too, the more so where a band holds much signal.
+    V, energies = singular_directions(M)
+    floor = np.median(energies)
+    leverage = V[:, :most] ** 2 @ (1 - floor / np.maximum(energies[:most], _ROUNDING))
+    return M / np.sqrt(np.maximum(1 - leverage, 1 / most))[:, None]

@@ -36,9 +36,8 @@ _CLEAR, _FAIR = 2.0, 1.2
 
 @dataclass(frozen=True)
 class _Stage:
-    """Unit endmembers, their error, and the last one's gain over what was demanded of it."""
+    """The error at a rank, and its last endmember's gain over what was demanded of it."""
 
-    W: np.ndarray
     error: float
     evidence: float
 
@@ -56,10 +55,10 @@ def choose_rank(
         for stage in _grow(pool, field, constants, most):
             stages.append(stage)
             progress(Step("Choosing the rank", len(stages) - 1, most))
-            earned = [each.evidence >= 1 for each in stages]
+            surplus = _surplus(stages)
             # Variability would give far more directions than there are materials that earn a place.
-            clean = 0 < above_noise <= min(2 * sum(earned) + 2, possible)
-            rank = above_noise if clean else [*earned, False].index(False)
+            clean = 0 < above_noise <= min(2 * int(np.sum(surplus >= 0)), possible)
+            rank = above_noise if clean else 1 + int(np.argmax(surplus.cumsum()))
             undecided = not clean and len(stages) < above_noise <= most
             if len(stages) >= rank + _RANKS_BEYOND and not undecided:
                 break
@@ -71,16 +70,33 @@ def choose_rank(
     return RankChoice(rank, runner_up, clarity, ranks, [stage.error for stage in stages])
 
 
+def _surplus(stages: list[_Stage]) -> np.ndarray:
+    """What each endmember gains beyond its demand. The second is free, since two materials of many
+    may fit worse than the mean of all."""
+    surplus = np.array([0] + [max(each.evidence, 0) - 1 for each in stages[1:]], float)
+    surplus[:2] = np.maximum(surplus[:2], 0)
+    return surplus
+
+
 def _grow(pool: Pool, field: Candidates, constants: Constants, most: int) -> Iterator[_Stage]:
     """The stages from one endmember to `most`, each with the addition of the best evidence."""
-    W = unit_columns(field.points.Y @ field.mean_weights[:, None])
-    yield _Stage(W, Jury(field, Purity(pool.variability(1), constants)).relative_error(W), math.inf)
-    for r in range(2, most + 1):
-        jury = Jury(field, Purity(pool.variability(r), constants))
-        trials = [jury.settled(np.column_stack([W, offer])) for offer in jury.offers(W, _OFFERS)]
-        evidence = [_evidence(jury, W, trial) for trial in trials]
-        W = trials[int(np.argmax(evidence))]
-        yield _Stage(W, jury.relative_error(W), max(evidence))
+    W, evidence = unit_columns(field.points.Y @ field.mean_weights[:, None]), math.inf
+    for r in range(1, most + 1):
+        jury = Jury(field, Purity(pool.variability(r + 1), constants))
+        for _ in range(r):
+            more, next_evidence = _with_one_more(jury, W) if r < most else (W, 0.0)
+            # A newcomer that makes an earlier endmember a mere mixture takes its place.
+            rest = np.delete(more, np.argmin(heights(more)), 1) if r < most else W
+            if not jury.loss(rest) < math.exp(-_DEMANDS[1] * constants.gain) * jury.loss(W):
+                break
+            W = jury.settled(rest)
+        yield _Stage(jury.relative_error(W), evidence)
+        W, evidence = more, next_evidence
+
+
+def _with_one_more(jury: Jury, W: np.ndarray) -> tuple[np.ndarray, float]:
+    trials = [jury.settled(np.column_stack([W, offer])) for offer in jury.offers(W, _OFFERS)]
+    return max(((trial, _evidence(jury, W, trial)) for trial in trials), key=lambda pair: pair[1])
 
 
 def _evidence(jury: Jury, before: np.ndarray, after: np.ndarray) -> float:
