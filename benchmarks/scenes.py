@@ -14,9 +14,10 @@ from cssnmf_cli.io.windows import Window
 from cssnmf_cli.model.linalg import unit_columns
 
 JASPER = "jasper/jasperRidge2_R198.mat"
+USGS = "usgs/USGS_1995_Library.mat"
 _DLR_LIBRARY = "dlr_hysu/DLR_HySU_HS_library_ASCII.txt"
 # The cube, its reference, the rank to ask for, and the reference spectra that it does not hold.
-_PUBLIC = {
+PUBLIC_FILES = {
     "jasper": (JASPER, "jasper/end4.mat", 4, ""),
     "samson": ("samson/samson_1.mat", "samson/end3.mat", 3, ""),
     "large": ("dlr_hysu/Large.tif", _DLR_LIBRARY, 6, ""),
@@ -46,7 +47,7 @@ def data_path(name: str) -> Path:
 
 @functools.cache
 def public(name: str) -> Case:
-    cube_file, reference_file, rank, absent = _PUBLIC[name]
+    cube_file, reference_file, rank, absent = PUBLIC_FILES[name]
     with warnings.catch_warnings(action="ignore"):
         cube = open_cube(data_path(cube_file))
         spectra = match_to_bands(read_spectra(data_path(reference_file)), cube.bands)
@@ -57,7 +58,7 @@ def public(name: str) -> Case:
 
 @functools.cache
 def _library() -> np.ndarray:
-    spectra = read_spectra(data_path("usgs/USGS_1995_Library.mat")).values
+    spectra = read_spectra(data_path(USGS)).values
     return spectra[np.isfinite(spectra).all(axis=1)]
 
 

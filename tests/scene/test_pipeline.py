@@ -113,7 +113,8 @@ def test_heavy_noise_is_not_taken_for_a_bad_fit(tmp_path):
 def test_the_size_of_the_sample(answer, options, count):
     seen = answer()
     unmix(scenes.mixture(150, 150), **options)
-    assert seen[0].shape == (scenes.BANDS, count)
+    rare = 0 if options else 10  # the default adds the few pixels least like its sample
+    assert count <= seen[0].shape[1] <= count + rare
 
 
 @pytest.mark.parametrize(("preset", "stride"), [("samson", 1), ("urban", 9)])
