@@ -198,8 +198,9 @@ def _notes(cube: Cube, summary: Summary) -> list[str]:
         notes.append(note)
     if summary.negative_values:
         share = summary.negative_values / (summary.valid * len(cube.bands))
+        percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
         notes.append(
             f"{summary.negative_values:,} negative value{'s' * (summary.negative_values > 1)} "
-            f"({100 * share:.2g} % of all; the lowest is {summary.lowest[0]:.3g})."
+            f"({percent} % of all; the lowest is {summary.lowest[0]:.3g})."
         )
     return notes

@@ -85,6 +85,10 @@ def test_small_negatives_are_kept_and_counted():
     assert_array_equal(read_all(verdict.cube), values)
 
 
+def test_the_share_of_negatives_is_in_plain_digits():
+    assert "(100 % of all" in screened(-CUBE)[1]
+
+
 def test_signed_data_is_not_taken_for_fill():
     values = np.random.default_rng(0).normal(size=(9, 8, 12))
     assert not left_out(screened(values)[0].cube).any()
