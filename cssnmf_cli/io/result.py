@@ -121,7 +121,7 @@ class Result:
     @property
     def scaling(self) -> str:
         """How pixels were scaled for the fit: "none", "max", "sqrt" or "l1"."""
-        return self.settings["scaling"]
+        return self.record["map_scaling"]
 
     @property
     def choices(self) -> dict[str, Any]:

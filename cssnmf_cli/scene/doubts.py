@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cssnmf_cli.model.abundances import fit
 from cssnmf_cli.model.linalg import singular_directions, unit_columns
 from cssnmf_cli.scene.fitting import POOR_FIT, Totals
 from cssnmf_cli.scene.materials import Materials
@@ -15,6 +16,8 @@ _CALIBRATION_DEGREES = 2.0
 _FEW_PIXELS = 4
 # One pixel in twenty is more than edges, glints and other outliers account for.
 _MANY_PIXELS = 0.05
+# Noise of this share is 12 dB, far below any working spectrometer.
+_LARGE_ERROR = 0.25
 _FLOOR_PIXELS = 2_000
 # What else a kind of abundance cannot fit.
 _CAUSES = {"hard": "they may be mixed, or ", "fcls": "their illumination may vary, or "}
@@ -38,6 +41,8 @@ def doubts(
     """What is doubtful about the endmembers, and about their fit to the `valid_pixels`."""
     averaged = settings.endmembers is None and settings.method.method in ("cssnmf", "sspa")
     found = _nearly_equal(materials, totals.relative_error)
+    if not found and settings.endmembers is None:
+        found = _nearly_mixed(materials, totals.relative_error)
     found += [
         f"{name} rests on only {count} pixel{'s' * (count != 1)}: it may be noise or an outlier. "
         "See where in pure_pixels.tif, or try a lower rank."
@@ -50,6 +55,12 @@ def doubts(
             f"{100 * totals.badly_fitted / valid_pixels:.0f} % of the pixels are badly fitted "
             f"(off by over {100 * POOR_FIT:.0f} %, beyond their noise): {cause}a material may be "
             "missing. See where in residual.tif, or try more endmembers."
+        )
+    elif totals.relative_error > _LARGE_ERROR:
+        found.append(
+            f"the relative error is {100 * totals.relative_error:.0f} %, though few pixels are "
+            "fitted worse than their noise: the cube is very noisy, or a few pixels are extreme. "
+            "See where in residual.tif, and leave them out with --mask or --bands."
         )
     choice = materials.provenance["rank_choice"]
     if choice and choice["clarity"] == "unclear":
@@ -77,6 +88,18 @@ def _nearly_equal(materials: Materials, relative_error: float) -> list[str]:
             "so the split between them is unreliable. Try fewer endmembers."
         )
     return found
+
+
+def _nearly_mixed(materials: Materials, relative_error: float) -> list[str]:
+    """Endmembers that the others fit better than they all fit a pixel: the rank is too high."""
+    unit = unit_columns(materials.spectra.astype(np.float64).T)
+    limit = min(math.radians(_CALIBRATION_DEGREES), relative_error)
+    return [
+        f"{name} is nearly a mixture of the others, so it may be no material of its own. "
+        "Try fewer endmembers."
+        for index, name in enumerate(materials.names)
+        if materials.rank > 2 and fit(np.delete(unit, index, 1), unit[:, [index]])[1][0] < limit**2
+    ]
 
 
 def _groups(alike: np.ndarray) -> list[list[int]]:

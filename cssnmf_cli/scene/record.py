@@ -148,6 +148,7 @@ def _describe(run: Run, materials: Materials) -> dict[str, Any]:
         "arguments": arguments,
         "settings": _resolved(run, materials),
         **materials.provenance,
+        "map_scaling": materials.scaling,
         "misfit_floor": materials.misfit_floor,
         "versions": _versions(),
         "timings": run.journal.timings(),
@@ -162,7 +163,7 @@ def _resolved(run: Run, materials: Materials) -> dict[str, Any]:
     settings = method | own
     choices = materials.provenance["choices"]
     settings |= {name: choices.get(name) for name, value in settings.items() if value is None}
-    settings |= {"rank": materials.rank, "scaling": materials.scaling}
+    settings |= {"rank": materials.rank, "scaling": settings["scaling"] or materials.scaling}
     settings["sample"] = settings["sample"] or choices.get("pixels_drawn")
     if run.settings.endmembers is not None:
         settings |= dict.fromkeys(("method", "recipe", "refine"))

@@ -105,7 +105,7 @@ def _materials(earlier: Result) -> Materials:
         counts=np.array(earlier.pure_pixel_counts),
         factors=np.array(earlier.scale_factors),
         bands=earlier.bands,
-        scaling=record["settings"]["scaling"],
+        scaling=record["map_scaling"],
         misfit_floor=record["misfit_floor"],
         provenance={key: record[key] for key in ("choices", "rank_choice", "solver_history")},
         matches=tuple(filter(None, (each["library_match"] for each in record["endmembers"]))),

@@ -108,7 +108,7 @@ class UnmixSettings:
             if name not in _APPLICABLE[route] | {"abundances", "endmembers", "library", "seed"}:
                 users = ", ".join(key for key, names in _APPLICABLE.items() if name in names)
                 raise InputError(f"{flag(name)} does not apply to {route}; it goes with {users}.")
-        _refuse_contradictions(given)
+        _refuse_contradictions(given, route)
         method = MethodSettings(**{name: given[name] for name in given.keys() - own})
         if "preset" in given:
             method = PRESETS[given["preset"]].under(method, _APPLICABLE[route])
@@ -130,7 +130,7 @@ def _route(given: Mapping[str, Any]) -> str:
     return f"--recipe {given.get('recipe', 'paper' if 'preset' in given else 'auto')}"
 
 
-def _refuse_contradictions(given: Mapping[str, Any]) -> None:
+def _refuse_contradictions(given: Mapping[str, Any], route: str) -> None:
     pairs = [("count", "threshold"), ("purity_angle", "refine")]
     for one, other in pairs:
         if one in given and other in given:
@@ -138,6 +138,8 @@ def _refuse_contradictions(given: Mapping[str, Any]) -> None:
     for name in ("target", "update_every"):
         if name in given and given.get("control") == "fixed":
             raise InputError(f"{flag(name)} does not apply to --control fixed.")
+        if name in given and "control" not in given and route == "--recipe auto":
+            raise InputError(f"{flag(name)} needs a --control: {route} keeps mu fixed.")
     if given.get("control") == "diagonal" and "target" not in given:
         raise InputError("--control diagonal needs a --target.")
 

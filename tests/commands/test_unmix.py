@@ -155,6 +155,13 @@ def test_endmembers_in_other_units_warn_where_that_matters(cube, out, tmp_path, 
     assert ("units probably differ" in cssnmf("unmix", cube, "-o", out, *options).stderr) == warned
 
 
+@pytest.mark.parametrize(("flags", "scaling"), [([], "sqrt"), (["--scaling", "l1"], "l1")])
+def test_the_defaults_scaling_is_recorded_apart_from_that_of_the_maps(tmp_path, flags, scaling):
+    cube, out = scenes.write_scene(tmp_path / "cube.img"), tmp_path / "result"
+    cssnmf("unmix", cube, "-o", out, "-r", 3, "--no-report", *flags)
+    assert (record(out)["settings"]["scaling"], record(out)["map_scaling"]) == (scaling, "none")
+
+
 def test_with_scaling_the_maps_are_the_papers_and_the_spectra_stay_physical(tmp_path, out):
     light = np.random.default_rng(1).uniform(500, 1500, (scenes.ROWS, scenes.COLUMNS, 1))
     pixels = (scenes.mixture() * light).astype(np.float32)
@@ -212,6 +219,8 @@ def test_every_setting_of_the_method_is_an_option():
         ("--endmembers e.csv --method spa", "does not apply to --endmembers"),
         ("--recipe paper --count 5 --threshold 1", "not both"),
         ("--recipe paper --control diagonal", "needs a --target"),
+        ("--target 3", "--target needs a --control"),
+        ("--update-every 5", "--update-every needs a --control"),
         ("--recipe paper --control fixed --target 3", "does not apply"),
     ],
 )
