@@ -1,7 +1,9 @@
 """The `cssnmf` command: a thin group that loads a subcommand only when it is named."""
 
 import importlib
+import io
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,6 +43,9 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Names are users' text, and redirected output on Windows is in a narrow code page.
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with _unwinding_on_termination(), console.plain_warnings():
                 return super().invoke(ctx)

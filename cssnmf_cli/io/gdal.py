@@ -16,7 +16,7 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import MemoryFile
 
-from cssnmf_cli.errors import InputWarning
+from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.envi_header import array_fields, format_header, read_header
 from cssnmf_cli.io.windows import Window
 
@@ -28,6 +28,8 @@ _OPENING = threading.Lock()  # the filters of `warnings` are shared by all threa
 def open_raster(path: Path | str, mode: str = "r", **profile: Any) -> Any:
     """`rasterio.open`, silent about an image that has no place on a map."""
     name = str(path.absolute()) if isinstance(path, Path) else path
+    if (shown := name.encode(errors="replace").decode()) != name:
+        raise InputError(f"{shown}: GDAL opens only paths that are valid UTF-8. Use another name.")
     with _OPENING, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         return rasterio.open(name, mode, **profile)

@@ -12,7 +12,7 @@ from cssnmf_cli import InputError, InputWarning, __version__, api
 from cssnmf_cli.commands import console
 from cssnmf_cli.commands.main import COMMANDS
 from cssnmf_cli.progress import Step
-from tests.scene.scenes import cssnmf
+from tests.scene.scenes import cssnmf, refusal, write_scene
 
 UNMIX = ["unmix", "a.tif", "-o", "out"]
 
@@ -138,3 +138,18 @@ echo "${{COMPREPLY[@]}}"
 def test_help_gives_an_example_before_the_options(name):
     shown = cssnmf(name, "--help").stdout
     assert shown.index("Example") < shown.index(f"    cssnmf {name}") < shown.index("Options:")
+
+
+def test_a_name_that_the_outputs_encoding_lacks_is_escaped(tmp_path):
+    cube = write_scene(tmp_path / "草.img")
+    command = [sys.executable, "-m", "cssnmf_cli", "subsample", cube, "草.tif", "--grid", "2"]
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert rb"\u8349.tif" in subprocess.check_output(command, env=narrow, cwd=tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_path_that_gdal_cannot_take_is_not_blamed_on_the_file_or_the_disk(tmp_path):
+    cube, latin = tmp_path / "scene.tif", tmp_path / os.fsdecode(b"caf\xe9.tif")
+    cssnmf("simulate", cube, "--rows", 8, "--columns", 9)
+    assert "valid UTF-8" in refusal("subsample", cube, latin, "--grid", 2)
+    assert "valid UTF-8" in refusal("info", cube.rename(latin))
