@@ -41,7 +41,7 @@ def match_to_bands(spectra: Spectra, bands: Bands, partial: bool = False) -> Spe
             raise InputError(f"{lacking} That is too many: check its wavelengths and their unit.")
         if not partial:
             usable = format_ranges(bands.band_numbers[covered])
-            raise InputError(f"{lacking} Leave those out with --bands {usable}.")
+            raise InputError(f"{lacking} Keep only the others, with --bands {usable}.")
         warnings.warn(f"{lacking} The others are used.", InputWarning, stacklevel=2)
     used = bands.select(covered)
     return replace(
@@ -61,7 +61,9 @@ def _describe_lack(spectra: Spectra, bands: Bands, covered: np.ndarray) -> str:
     spans = [
         f"{min(each):g}-{max(each):g} nm" for each in (spectra.wavelengths_nm, bands.wavelengths_nm)
     ]
-    return f"{text} (it spans {spans[0]}, the cube {spans[1]})."
+    lacking = bands.wavelengths_nm[~covered]
+    within = (min(spectra.wavelengths_nm) < lacking) & (lacking < max(spectra.wavelengths_nm))
+    return f"{text} (it spans {spans[0]}{' with gaps' * bool(within.any())}, the cube {spans[1]})."
 
 
 def _by_number(spectra: Spectra, bands: Bands) -> np.ndarray:

@@ -44,7 +44,7 @@ def test_other_wavelengths_are_resampled_as_spectral_python_does(step):
 
 def test_a_gap_is_not_bridged(capfd):
     spectra = library(np.r_[400.0:600:3, 700.0:1000:3])
-    with pytest.raises(InputError, match=r"no values for 5 .*--bands 1-8,14-25"):
+    with pytest.raises(InputError, match=r"for 5 .*with gaps.*the others, with --bands 1-8,14-25"):
         match_to_bands(spectra, ALL)
     with pytest.warns(InputWarning, match="The others are used"):
         found = match_to_bands(spectra, ALL, partial=True)
