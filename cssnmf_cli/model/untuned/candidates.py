@@ -1,6 +1,6 @@
 """From the pool to the spectra that may become endmembers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,10 @@ class Candidates:
     brightness: np.ndarray
     clustered: np.ndarray
     pure: PurePixels
+
+    def before(self, pool: Pool) -> "Candidates":
+        """The same candidates, with all the `pool` in place of the sample."""
+        return replace(self, sample=pool, points=Points.of(self.V, pool.U))
 
     @cached_property
     def mean_weights(self) -> np.ndarray:

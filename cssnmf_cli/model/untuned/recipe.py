@@ -11,10 +11,8 @@ from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.jury import Jury
 from cssnmf_cli.model.untuned.pool import Pool
 from cssnmf_cli.model.untuned.purity import Classifier, Points, Purity
-from cssnmf_cli.model.untuned.search import best_endmembers
+from cssnmf_cli.model.untuned.search import finalists
 from cssnmf_cli.progress import Progress
-
-_POOL_ROUNDS = 2
 
 
 def extract_untuned(
@@ -32,18 +30,20 @@ def extract_untuned(
     field = find_candidates(pool, r, settings, constants, rng, threads, progress)
     angle = settings.purity_angle and float(np.radians(settings.purity_angle))
     V, purity = field.V, Purity(pool.variability(r), constants, angle)
-    W = best_endmembers(Jury(field, purity), progress)
+    best = finalists(Jury(field, purity), progress)
 
     classify = None
     if settings.refine:
+        everyone = Jury(field.before(pool), purity)
+        W = min(map(everyone.settled, best), key=everyone.loss)
         points = Points.of(V, M.T[pool.columns].T)
-        W = purity.refine(W, points, pool.weights * pool.trust, _POOL_ROUNDS)
         classify = Classifier.of(V, W, purity, points)
         labels = classify(M)
         sets = [np.flatnonzero(labels == t + 1) for t in range(r)]
         if not all(map(len, sets)):  # two endmembers coincide, so no rule tells their pixels apart
             classify, sets = None, [pool.columns[own] for own in purity.draw(W, points)[0]]
     else:
+        W = best[0]
         sets = [field.sample.columns[own] for own in purity.draw(W, field.points)[0]]
 
     how = settings.aggregate or "mean"
