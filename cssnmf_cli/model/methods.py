@@ -44,14 +44,16 @@ def extract(
     weights : (n,), optional
         How many pixels each column stands for.
     spectral
-        Whether neighbouring rows are alike, as bands are, so that a lone spike is a fault.
+        Whether neighbouring rows are alike, as bands are, so that a lone spike is a fault, and
+        whether the noise is a sensor's.
     """
     r, rank_choice = settings.rank, None
     if r is None or settings.untuned:
         everything = Pool.of(M, constants, weights)
         pool = without_outliers(everything, constants, spectral)
     if r is None:
-        rank_choice = choose_rank(pool, constants, np.random.default_rng(seed), threads, progress)
+        rng = np.random.default_rng(seed)
+        rank_choice = choose_rank(pool, spectral, constants, rng, threads, progress)
         r = rank_choice.rank
     # A generator of its own, so that asking for the chosen rank gives the same result.
     rng = np.random.default_rng(seed)

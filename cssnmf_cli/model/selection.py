@@ -22,8 +22,8 @@ def pure_sets(
         count = max(r, int(np.count_nonzero(norms >= settings.threshold)))
     if not r <= count <= len(X):
         raise InputError(
-            f"cannot keep {count} pure pixels: give a count from the rank, {r}, "
-            f"to the pixels solved, {len(X)}"
+            f"cannot keep {count} pure pixels: give a --count from the rank, {r}, "
+            f"to the pixels solved, {len(X)}, which --sample sets"
         )
     kept = np.sort(np.argsort(-norms, kind="stable")[:count])
     if settings.clustering == "kmeans":

@@ -66,7 +66,7 @@ def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
 
 def require_possible_rank(scene: Scene, rank: int | None, pixels: int | None = None) -> None:
     """Raise InputError if the scene's bands, or this many pixels, cannot give `rank` endmembers."""
-    name, bands = next(iter(scene.cubes.values())).name, len(scene.bands)
+    name, bands = scene.name, len(scene.bands)
     if rank and rank > bands:
         raise InputError(
             f"{name}: {bands} bands cannot tell {rank} endmembers apart. "
@@ -84,22 +84,26 @@ def extract_materials(
 ) -> Materials:
     """Run the method on the sample, and write each cube's map of pure pixels."""
     sample, uniform, method = found.sample, found.sample.pixels, settings.method
-    require_possible_rank(scene, method.rank, len(sample))
+    solved = min(len(sample), settings.sample) if isinstance(settings.sample, int) else len(sample)
+    require_possible_rank(scene, method.rank, solved)
     constants, weights = Constants(), None
     if method.untuned and settings.sample:
         constants = Constants(sample=len(sample) if settings.sample == "all" else settings.sample)
     partial = found.valid_pixels > len(sample)
     if method.untuned and partial:
         sample, weights = with_rare_pixels(scene, sample, found.valid_pixels, constants)
-    extraction = extract(
-        sample.pixels.T,
-        method,
-        seed=settings.seed,
-        threads=threads,
-        progress=scene.progress,
-        weights=weights,
-        constants=constants,
-    )
+    try:
+        extraction = extract(
+            sample.pixels.T,
+            method,
+            seed=settings.seed,
+            threads=threads,
+            progress=scene.progress,
+            weights=weights,
+            constants=constants,
+        )
+    except InputError as error:
+        raise InputError(f"{scene.name}: {error}.") from error
     materials = _in_physical_units(extraction, sample.pixels, scene)
     order = falling_order(Fitter.of(materials, settings.abundances)(uniform)[1].abundances)
     materials = replace(materials.reordered(order), misfit_floor=misfit_floor(uniform, len(order)))

@@ -23,7 +23,7 @@ from cssnmf_cli.progress import Progress
 from cssnmf_cli.scene import finding
 from cssnmf_cli.scene.batch import map_folders, require_same_bands
 from cssnmf_cli.scene.cluster import cluster_runner
-from cssnmf_cli.scene.doubts import doubts
+from cssnmf_cli.scene.doubts import doubts, warn_of_noisy_bands
 from cssnmf_cli.scene.fitting import Fitter, Totals
 from cssnmf_cli.scene.journal import compile_notice
 from cssnmf_cli.scene.mapping import reorder_maps, write_maps
@@ -154,6 +154,7 @@ def _find_materials(
 ) -> Materials:
     with run.journal.phase("survey"):
         found = finding.survey_for(scene, run.settings)
+        warn_of_noisy_bands(found.sample.pixels, scene.bands, scene.name)
     for number, account in found.accounts.items():
         run.inputs[number].details |= account
     with run.journal.phase("endmembers"):

@@ -60,6 +60,11 @@ class Scene:
         return next((bands for bands in every if bands.wavelengths_nm is not None), every[0])
 
     @property
+    def name(self) -> str:
+        """What an error calls the scene: its first cube."""
+        return next(iter(self.cubes.values())).name
+
+    @property
     def pixel_count(self) -> int:
         """The number of pixels, valid or not."""
         return sum(cube.rows * cube.columns for cube in self.cubes.values())

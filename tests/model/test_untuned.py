@@ -132,3 +132,16 @@ def test_the_quick_cone_fit_agrees_with_scipy(r):
     if r > 1:
         apart = [nnls(np.delete(W, t, 1), W[:, t])[1] for t in range(r)]
         np.testing.assert_allclose(heights(W), apart, atol=1e-7)
+
+
+def test_pixels_of_mere_noise_join_no_endmember():
+    W = spectra(3)
+    shadow = np.random.default_rng(1).normal(0, 0.005, (BANDS, 500))
+    found = find(np.hstack([shadow, mix(W, 40)]))
+    assert min(map(min, found.sets)) >= 500
+    assert angles(found, W).max() < 0.5
+
+
+def test_many_materials_are_counted():
+    W = spectra(14)
+    assert find(mix(W, 60)).rank_choice.rank == 14

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import scoreboard
 from benchmarks.scenes import PUBLIC_FILES, USGS
-from cssnmf_cli import unmix
+from cssnmf_cli import CssnmfWarning, InputError, unmix
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from tests.model.test_untuned import mix, spectra
 
@@ -48,3 +48,19 @@ def test_the_sample_can_be_chosen():
     pixels = mix(spectra(3), 100).T.reshape(30, 30, -1)
     solved = [unmix(pixels, sample=each).record["choices"]["sample"] for each in (200, "all")]
     assert solved == [200, 900]
+
+
+def test_very_noisy_bands_are_named():
+    pixels = mix(spectra(3), 100).T
+    pixels[:, 10:13] += np.random.default_rng(0).normal(0, 0.2, (len(pixels), 3))
+    with pytest.warns(CssnmfWarning) as caught:
+        unmix(pixels.reshape(30, 30, -1), rank=3)
+    assert any("bands 11-13 are over 10 times as noisy" in str(each.message) for each in caught)
+
+
+def test_an_impossible_rank_names_the_file(tmp_path):
+    np.save(tmp_path / "two.npy", mix(spectra(2), 150, noise=0).T.reshape(30, 30, -1))
+    with pytest.raises(InputError, match=r"two\.npy: the spectra span only 2"):
+        unmix(tmp_path / "two.npy", rank=4)
+    with pytest.raises(InputError, match=r"two\.npy: a rank of 2 needs"):
+        unmix(tmp_path / "two.npy", rank=2, sample=1)

@@ -49,8 +49,15 @@ class Jury:
         errors = self._points.norms - cone_fit(W, self._points.Y)[1]
         # A crowd of mixtures earns no credit: only an endmember that is clearly none does.
         distinct = heights(W) > self.purity.constants.apart * self.purity.variability
-        costs = self._misfits(errors) + self._crowding(errors, self._distances_to(W[:, distinct]))
-        return float(costs @ self._loss_weights)
+        crowding = self._crowding(errors, self._distances_to(W[:, distinct]))
+        return float((self._misfits(self._trimmed(errors)) + crowding) @ self._loss_weights)
+
+    def _trimmed(self, errors: np.ndarray) -> np.ndarray:
+        """The worst few residuals cut down to the next, since too few pixels make no material."""
+        support, scale = self.purity.constants.support, self.field.sample.brightness**2
+        if len(errors) <= support**2:
+            return errors
+        return np.minimum(errors, np.partition(errors * scale, -support)[-support] / scale)
 
     def _misfits(self, errors: np.ndarray) -> np.ndarray:
         """A sum of squares hardly sees a rare material, so errors beyond the noise weigh more."""
@@ -78,7 +85,9 @@ class Jury:
         reach = np.maximum(np.linalg.norm(novel, axis=0), SMALLEST_ANGLE)[:, None]
         along = unit_columns(novel).T @ (Y - W @ H).astype(np.float32)
         mended = np.clip(along, 0, reach)
-        by_fit = self._misfits(errors) - self._misfits(errors - mended * (2 * along - mended))
+        trimmed = self._trimmed(errors).astype(np.float32)
+        left = np.minimum(errors - mended * (2 * along - mended), trimmed)
+        by_fit = self._misfits(trimmed) - self._misfits(left)
         crowding = self._crowding(errors, self._distances_to(W).astype(np.float32))
         by_crowd = np.maximum(crowding - self._crowding(errors, self.field.distances), 0)
 

@@ -1,4 +1,6 @@
-"""How many directions of the pixels stand above the sensor's noise."""
+"""The sensor's noise: in each band, and how many directions stand above it."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +12,15 @@ _ROUNDING = 1e-7
 _FEWEST_BANDS = 8
 
 
-def signal_directions(pool: Pool, support: int) -> int:
-    """The singular values beyond the edge that white noise would reach; 0 if there is no telling.
+class Signal(NamedTuple):
+    """How many directions, or 0 if there is no telling, and the weakest's energy over the edge."""
+
+    directions: int = 0
+    margin: float = 0.0
+
+
+def signal_above_noise(pool: Pool, support: int) -> Signal:
+    """The singular values beyond the edge that white noise would reach.
 
     Bands, then pixels, are first divided by their own noise, since neither is even in a real cube.
     """
@@ -20,7 +29,7 @@ def signal_directions(pool: Pool, support: int) -> int:
     pool = pool.take(np.unique(marks, axis=1, return_index=True)[1])
     m, n = pool.U.shape
     if m < _FEWEST_BANDS or n < 2 * m:
-        return 0
+        return Signal()
     most = m // 4  # or the middling singular value need not be noise
     M = _with_even_bands(pool.U * pool.brightness, most)
     noise = np.linalg.norm(singular_directions(M)[0][:, most:].T @ M, axis=0)
@@ -32,14 +41,21 @@ def signal_directions(pool: Pool, support: int) -> int:
     edge = max(edge * np.median(energies), _ROUNDING**2 * energies[0])
     # A direction that fewer than `support` pixels make is theirs alone.
     shares = np.sort((V[:, energies > edge].T @ M) ** 2, axis=1)[:, : n + 1 - support]
-    count = int(np.count_nonzero(shares.sum(axis=1) > edge))
-    return count if count <= most else 0
+    margins = shares.sum(axis=1) / edge
+    margins = margins[margins > 1]
+    return Signal(len(margins), float(margins.min())) if 0 < len(margins) <= most else Signal()
+
+
+def band_noise(M: np.ndarray) -> np.ndarray:
+    """For M (m, n) with n well above m, what the other bands cannot predict of each band."""
+    V, energies = singular_directions(M)
+    inverse_diagonal = (V * V) @ (1 / np.maximum(energies, _ROUNDING**2 * energies[0]))
+    return 1 / np.sqrt(inverse_diagonal * M.shape[1])
 
 
 def _with_even_bands(M: np.ndarray, most: int) -> np.ndarray:
-    """M with each band over its noise, which is what the other bands cannot predict of it."""
-    V, energies = singular_directions(M)
-    M = M * np.sqrt((V * V) @ (1 / np.maximum(energies, _ROUNDING**2 * energies[0])))[:, None]
+    """M with each band over its noise."""
+    M = M / band_noise(M)[:, None]
     # The others' noise spoils the prediction too, the more so where a band holds much signal.
     V, energies = singular_directions(M)
     floor = np.median(energies)

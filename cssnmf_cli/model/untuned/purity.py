@@ -124,9 +124,18 @@ class Classifier:
     bounds: np.ndarray
 
     @classmethod
-    def of(cls, V: np.ndarray, W: np.ndarray, purity: Purity, points: Points) -> "Classifier":
+    def of(
+        cls, V: np.ndarray, W: np.ndarray, purity: Purity, points: Points, weights: np.ndarray
+    ) -> "Classifier":
         sets, bounds = purity.draw(W, points)
-        usual = [(np.median(points.noise[own]), np.median(points.lengths[own])) for own in sets]
+        # Weighted, since pixels of mere noise pass for pure, and may outnumber the material's own.
+        usual = [
+            [
+                np.quantile(values[own], 0.5, weights=weights[own], method="inverted_cdf")
+                for values in (points.noise, points.lengths)
+            ]
+            for own in sets
+        ]
         limits = purity.constants.apart * np.maximum(usual, [SMALLEST_ANGLE, 0])
         # The margin keeps the very pixel that set a bound inside it, whatever the rounding.
         return cls(V, W, purity, np.hstack([bounds + 1e-12, limits]))

@@ -18,7 +18,7 @@ from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.untuned.candidates import Candidates, find_candidates
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.jury import Jury
-from cssnmf_cli.model.untuned.noise import signal_directions
+from cssnmf_cli.model.untuned.noise import Signal, signal_above_noise
 from cssnmf_cli.model.untuned.pool import Pool
 from cssnmf_cli.model.untuned.purity import Purity
 from cssnmf_cli.progress import Progress, Step
@@ -43,12 +43,22 @@ class _Stage:
 
 
 def choose_rank(
-    pool: Pool, constants: Constants, rng: np.random.Generator, threads: int, progress: Progress
+    pool: Pool,
+    spectral: bool,
+    constants: Constants,
+    rng: np.random.Generator,
+    threads: int,
+    progress: Progress,
 ) -> RankChoice:
-    """The rank, how clear it is, and the error at each rank up to a little beyond it."""
-    above_noise = signal_directions(pool, constants.support)
+    """The rank, how clear it is, and the error at each rank up to a little beyond it.
+
+    Only `spectral` data is taken to have a sensor's noise.
+    """
+    above_noise, margin = signal_above_noise(pool, constants.support) if spectral else Signal()
     possible = max(1, min(pool.span, len(pool) // constants.support))
-    for ceiling in (min(each, possible) for each in _CEILINGS):
+    # Directions that end well above the noise are likely all materials, however many.
+    lowest = min(above_noise, _CEILINGS[-1]) if margin > constants.apart else 0
+    for ceiling in (min(each, possible) for each in _CEILINGS if each >= lowest):
         field = find_candidates(pool, ceiling, MethodSettings(), constants, rng, threads, progress)
         most = min(ceiling + _RANKS_BEYOND, possible)
         stages: list[_Stage] = []
@@ -102,13 +112,16 @@ def _with_one_more(jury: Jury, W: np.ndarray) -> tuple[np.ndarray, float]:
 def _evidence(jury: Jury, before: np.ndarray, after: np.ndarray) -> float:
     """The gain in log loss from one more endmember, over the gain that its kind must bring."""
     constants, field = jury.purity.constants, jury.field
-    distinct_before, distinct_after = (
-        np.count_nonzero(heights(W) > math.radians(constants.alike)) for W in (before, after)
+    apart_before, apart_after = (
+        heights(W) / math.radians(constants.alike) for W in (before, after)
     )
+    distinct = np.sum(apart_after > 1) > np.sum(apart_before > 1)
     newcomer = np.argmin((before.T @ after).max(axis=0))
     pure = jury.purity.draw(after, field.points)[0][newcomer]
     rare = field.sample.weights[pure].sum() < _COMMON * field.sample.weights.sum()
-    demand = _DEMANDS[int(rare) if distinct_after > distinct_before else -1]
+    demand: float = _DEMANDS[int(rare) if distinct else -1]
+    if distinct and not rare:  # among many materials, each gains little, however unlike the rest
+        demand *= min(1, 2 / apart_after[apart_after > 1].min())
     # What is left within the variability of exact data is rounding.
     floor = jury.purity.variability**2 / 100
     gain = math.log((max(jury.loss(before), 0) + floor) / (max(jury.loss(after), 0) + floor))

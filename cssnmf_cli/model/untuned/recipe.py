@@ -37,7 +37,7 @@ def extract_untuned(
         everyone = Jury(field.before(pool), purity)
         W = min(map(everyone.settled, best), key=everyone.loss)
         points = Points.of(V, M.T[pool.columns].T)
-        classify = Classifier.of(V, W, purity, points)
+        classify = Classifier.of(V, W, purity, points, everyone.field.mean_weights)
         labels = classify(M)
         sets = [np.flatnonzero(labels == t + 1) for t in range(r)]
         if not all(map(len, sets)):  # two endmembers coincide, so no rule tells their pixels apart

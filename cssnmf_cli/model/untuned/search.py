@@ -14,6 +14,8 @@ from cssnmf_cli.model.untuned.jury import Jury
 from cssnmf_cli.progress import Progress, Step
 
 _SWEEPS = 4
+# At a high rank, where each turn is dear, there are fewer sweeps.
+_TURNS = 48
 _REPLACEMENTS = 2
 _MOST_ADDITIONS = 10
 # A smaller gain than this share is the same endmembers, refined a little further.
@@ -61,7 +63,7 @@ def _improved(jury: Jury, W: np.ndarray, tried: list[tuple[float, np.ndarray]]) 
     W = jury.settled(W)
     least, unchanged = jury.loss(W), 0
     tried.append((least, W))
-    for turn in range(_SWEEPS * (r + 1) if r > 1 else 0):
+    for turn in range(max(r + 1, min(_SWEEPS * (r + 1), _TURNS)) if r > 1 else 0):
         t = turn % (r + 1)
         unchanged += 1
         for trial in _replacements(jury, W, t) if t < r else _additions(jury, W):
