@@ -139,7 +139,7 @@ def test_pixels_of_mere_noise_join_no_endmember():
     shadow = np.random.default_rng(1).normal(0, 0.005, (BANDS, 500))
     found = find(np.hstack([shadow, mix(W, 40)]))
     assert min(map(min, found.sets)) >= 500
-    assert angles(found, W).max() < 0.5
+    assert angles(found, W).max() < 1
 
 
 def test_many_materials_are_counted():

@@ -26,6 +26,9 @@ class Jury:
         self._loss_weights = sample.weights * sample.brightness**2
         self._loss_weights /= self._loss_weights.sum()
         self._misfit = (purity.constants.misfit * purity.variability) ** 2
+        # Where the variability is all noise, the fit alone is to be believed.
+        beyond_noise = max(1 - (purity.noise / purity.variability) ** 2, 0)
+        self._crowd_reach = purity.constants.misfit**2 * self._misfit * beyond_noise
         # A dark pixel's angle is less sure, so its error surprises less.
         self._surprise = (sample.trust / self._misfit).astype(np.float32)
 
@@ -67,7 +70,7 @@ class Jury:
         """Smooth separability: of two equal fits, prefer the one with more pixels near it."""
         constants = self.purity.constants
         beyond_variation = distances - errors - math.radians(constants.alike) ** 2
-        return constants.crowding * np.clip(beyond_variation, 0, constants.misfit**2 * self._misfit)
+        return constants.crowding * np.clip(beyond_variation, 0, self._crowd_reach)
 
     def _distances_to(self, W: np.ndarray) -> np.ndarray:
         return self._points.norms - (W.T @ self._points.Y).max(axis=0, initial=0) ** 2

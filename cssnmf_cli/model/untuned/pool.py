@@ -79,6 +79,12 @@ class Pool:
         spreads = self.spectrum[1]
         return int(np.count_nonzero(spreads > _ROUNDING * spreads[0]))
 
+    @cached_property
+    def noise_spread(self) -> float:
+        """The largest angular spread that noise alone would give, with room for uneven noise."""
+        (m, n), spreads = self.U.shape, self.spectrum[1]
+        return float(spreads[2 * len(spreads) // 3] * (1 + np.sqrt(m / n)) ** 3)
+
     def directions(self, k: int) -> np.ndarray:
         """The k leading directions (m, k) of the pixels, each counting as one however rare."""
         return singular_directions(self.U * np.sqrt(self.trust))[0][:, :k]

@@ -13,7 +13,7 @@ from cssnmf_cli.model.abundances import coordinates
 from cssnmf_cli.model.cone import cone_fit
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.untuned.constants import Constants
-from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE
+from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,13 @@ class Purity:
     """How to draw pure sets. `angle`, in radians, replaces the radius that follows the data."""
 
     variability: float
+    noise: float
     constants: Constants
     angle: float | None = None
+
+    @classmethod
+    def of(cls, pool: Pool, r: int, constants: Constants, angle: float | None = None) -> "Purity":
+        return cls(pool.variability(r), pool.noise_spread, constants, angle)
 
     def measure(self, W: np.ndarray, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each pixel's nearest endmember, and two squared angles, discounted for a noisy pixel:

@@ -92,7 +92,7 @@ def _grow(pool: Pool, field: Candidates, constants: Constants, most: int) -> Ite
     """The stages from one endmember to `most`, each with the addition of the best evidence."""
     W, evidence = unit_columns(field.points.Y @ field.mean_weights[:, None]), math.inf
     for r in range(1, most + 1):
-        jury = Jury(field, Purity(pool.variability(r + 1), constants))
+        jury = Jury(field, Purity.of(pool, r + 1, constants))
         for _ in range(r):
             more, next_evidence = _with_one_more(jury, W) if r < most else (W, 0.0)
             # A newcomer that makes an earlier endmember a mere mixture takes its place.

@@ -29,7 +29,7 @@ def extract_untuned(
     require_span(pool.span, r)
     field = find_candidates(pool, r, settings, constants, rng, threads, progress)
     angle = settings.purity_angle and float(np.radians(settings.purity_angle))
-    V, purity = field.V, Purity(pool.variability(r), constants, angle)
+    V, purity = field.V, Purity.of(pool, r, constants, angle)
     best = finalists(Jury(field, purity), progress)
 
     classify = None
