@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import scipy.optimize
@@ -15,6 +16,7 @@ from cssnmf_cli.scene.presets import PRESETS
 
 _SIDE = 10_000
 _BANDS = 200
+_ITERATIONS, _TURNS = 40, 5
 
 
 def _fastest(work: Callable[[], object], repeats: int) -> float:
@@ -33,14 +35,28 @@ def product() -> tuple[float, str]:
     return _fastest(lambda: A @ B, 1), f"{blas['internal_api']} {blas.get('architecture', '')}"
 
 
-def iteration(threads: int) -> float:
-    """The mean seconds of an iteration of the Jasper preset's solve, with its set-up."""
+def iterations() -> tuple[float, float]:
+    """The median seconds of an iteration of the Jasper preset, on one thread and on two.
+
+    The two take turns, since the speed of a shared machine drifts.
+    """
     M = public("jasper").pixels.T
-    settings = PRESETS["jasper"].method.over(SolverSettings())
-    with threadpool_limits(1):
-        solve(M[:, :100] / M.max(), 4, settings)
-        seconds = _fastest(lambda: solve(M / M.max(), 4, settings, threads=threads), 1)
-    return seconds / settings.iterations
+    settings = replace(PRESETS["jasper"].method.over(SolverSettings()), iterations=_ITERATIONS)
+
+    def durations(threads: int) -> np.ndarray:
+        ends: list[float] = []
+        with threadpool_limits(1):
+            solve(
+                M / M.max(),
+                4,
+                settings,
+                threads=threads,
+                progress=lambda step: ends.append(time.perf_counter()),
+            )
+        return np.diff(ends)
+
+    one, two = np.median([[durations(1), durations(2)] for _ in range(_TURNS)], axis=(0, 2))
+    return one, two
 
 
 def abundances(rank: int, threads: int) -> list[object]:

@@ -60,7 +60,7 @@ def default(folder: Path) -> None:
 
 def solver(folder: Path) -> None:
     product, blas = apart(kernels.product)
-    one, two = (apart(kernels.iteration, threads) for threads in (1, 2))
+    one, two = apart(kernels.iterations)
     _unmix(data_path(JASPER), folder, "--preset", "jasper", "--sample", 200)
     whole = _unmix(data_path(JASPER), folder, "--preset", "jasper")
     floor = _PUBLISHED_ITERATIONS * product

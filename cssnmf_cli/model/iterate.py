@@ -1,7 +1,9 @@
 """The iterates of Algorithm 1, laid out for the kernel and stepped on several threads."""
 
 import math
+from collections import deque
 from concurrent.futures import Executor
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from cssnmf_cli.model.tile import LANES, ROWS, SIZE
 
 # With fewer entries of X than this for each, threads cost more to wake than they save.
 _ENTRIES_PER_THREAD = 500_000
+# A large X is cut into more parts than threads, so that a core that is held up delays no other.
+_ENTRIES_PER_PART = 6_000_000
+_MOST_PARTS_PER_THREAD = 8
 
 
 def bytes_needed(n: int) -> int:
@@ -75,7 +80,9 @@ class Iterates:
         self._descent = _aligned(tiles, k, LANES)
 
         self._pool = pool
-        parts = max(1, min(threads, n * n // _ENTRIES_PER_THREAD))
+        self._threads = max(1, min(threads, n * n // _ENTRIES_PER_THREAD))
+        each = min(n * n // (_ENTRIES_PER_PART * self._threads), _MOST_PARTS_PER_THREAD)
+        parts = self._threads * max(1, each) if self._threads > 1 else 1
         self._scratch = [(_aligned(tiles * SIZE), _aligned(tiles, k, LANES)) for _ in range(parts)]
 
     @property
@@ -126,11 +133,19 @@ class Iterates:
                 *self._scratch[part],
             )
 
-        others = [self._pool.submit(run, part) for part in range(1, len(self._scratch))]
-        run(0)
-        np.subtract(self._M, self._scratch[0][1], out=previous)
-        for other, (_, share) in zip(others, self._scratch[1:], strict=True):
+        waiting = deque(range(len(self._scratch)))
+
+        def work() -> None:
+            with suppress(IndexError):
+                while True:
+                    run(waiting.popleft())
+
+        others = [self._pool.submit(work) for _ in range(1, self._threads)]
+        work()
+        for other in others:
             other.result()
+        previous[...] = self._M
+        for _, share in self._scratch:
             previous -= share
         for pair in (self._X, self._live, self._diagonals, self._residuals):
             pair.reverse()

@@ -14,6 +14,8 @@ from cssnmf_cli.model.tile import LANES, ROWS, SIZE
 # Newton's method ends exactly once the active set settles; this only stops float32 jitter.
 _NEWTON_TOLERANCE = 1e-6
 _NEWTON_PASSES = 50
+# The processor does not foresee which tiles are skipped, so they are asked for this far ahead.
+_AHEAD = 4
 
 
 @kernel
@@ -125,6 +127,11 @@ def step_bands(
 
         count = 0
         for column in range(tiles):
+            ahead = min(column + _AHEAD, tiles - 1)
+            if X_live[band, ahead]:
+                tile.prefetch(X, (band * tiles + ahead) * SIZE)
+            if other_live[band, ahead]:
+                tile.prefetch(X_other, (band * tiles + ahead) * SIZE)
             z = tile.zeros()
             for direction in range(k):
                 z = z + tile.per_row(M_rows, (band * k + direction) * ROWS) * tile.per_column(

@@ -86,6 +86,21 @@ def store(typing: Any, array: Any, offset: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Ask for the tile at `offset` to be brought into the cache. Any address is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address, integer, integer, integer])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address], kind)
+        read, keep, data = integer(0), integer(3), integer(1)
+        for pointer in _pointers(context, builder, signature, args, _VECTOR):
+            builder.call(function, [builder.bitcast(pointer, address), read, keep, data])
+
+    return types.none(array, offset), generate
+
+
+@intrinsic
 def per_column(typing: Any, array: Any, offset: Any) -> Any:
     """LANES consecutive values, one for each column, the same in every row."""
 
