@@ -40,6 +40,7 @@ def project(pixels: np.ndarray, Q: np.ndarray, coordinates: np.ndarray, rest: np
             found[first], found[first + 1], found[first + 2], found[first + 3] = a, b, c, d
         for t in range(r):
             coordinates[j, t] = found[t]
+        for t in range(r):
             energy -= found[t] * found[t]
         rest[j] = max(energy, 0.0)
 

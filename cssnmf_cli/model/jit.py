@@ -13,6 +13,9 @@ def kernel(function: Function) -> Function:
 
     Numba tries the package's folder, then the user's cache folder. Where neither can be written,
     the kernel is compiled in each process instead. Sums may be reordered, so that they vectorise.
+
+    Keep a sum out of a loop that also stores: such a loop is vectorised or not by where its arrays
+    happen to lie, and the last bit of the sum would change from run to run.
     """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
     try:
