@@ -48,5 +48,5 @@ class Constants:
     kept: float = 0.25
     purity: float = 0.6
     misfit: float = 5.0
-    crowding: float = 0.07
+    crowding: float = 0.1
     gain: float = 0.23
