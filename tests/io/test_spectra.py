@@ -122,6 +122,8 @@ def test_guesses_are_said(read):
         assert_same(read(COLUMNS.replace("Wavelength (nm)", "Wellenlaenge")))
     with pytest.warns(InputWarning, match="'ok' is left out"):
         assert_same(read(each_line("{},ok")(COLUMNS)))
+    with pytest.warns(InputWarning, match="'Total' is left out"):
+        assert_same(read(ROWS + "Total,0.375,0.6,0.398,1234.8\n"))
 
 
 def test_missing_values_are_nan(read):

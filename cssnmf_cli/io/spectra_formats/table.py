@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,25 @@ from cssnmf_cli.io.spectra_formats.base import Spectra
 from cssnmf_cli.io.spectra_formats.cells import Row, check_width, is_number, is_text, split_rows
 from cssnmf_cli.io.spectra_formats.columns import from_columns, no_spectra
 
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
+
 
 def read_table(text: str, path: Path) -> Spectra:
     """Read a CSV, or text with another delimiter, with a spectrum in each column or row."""
     rows = _rectangle(split_rows(text, path), path)
     if _spectra_are_rows(rows):
-        return _from_rows(rows, path)
+        return _without_total(_from_rows(rows, path), path)
     start = next((at for at, row in enumerate(rows) if _is_data(row, at == 0)), len(rows))
-    return from_columns(rows[:start], rows[start:], path)
+    return _without_total(from_columns(rows[:start], rows[start:], path), path)
+
+
+def _without_total(spectra: Spectra, path: Path) -> Spectra:
+    """Leave out a last spectrum that a spreadsheet added: one that its name calls a sum."""
+    if len(spectra.names) < 2 or not _TOTAL.fullmatch(spectra.names[-1]):
+        return spectra
+    message = f"{path}: {spectra.names[-1]!r} is left out: it is taken for the sum of the spectra."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return replace(spectra, values=spectra.values[:-1], names=spectra.names[:-1])
 
 
 def _length(row: Row) -> int:
