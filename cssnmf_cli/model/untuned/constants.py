@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Constants:
-    """ "Variability" is the angular spread that the rank leaves unexplained.
+    """Below, the variability is the angular spread that the rank leaves unexplained.
 
     Attributes
     ----------
