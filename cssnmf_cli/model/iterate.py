@@ -1,9 +1,7 @@
 """The iterates of Algorithm 1, laid out for the kernel and stepped on several threads."""
 
 import math
-from collections import deque
 from concurrent.futures import Executor
-from contextlib import suppress
 
 import numpy as np
 
@@ -133,12 +131,11 @@ class Iterates:
                 *self._scratch[part],
             )
 
-        waiting = deque(range(len(self._scratch)))
+        waiting = iter(range(len(self._scratch)))  # shared: each part goes to one thread
 
         def work() -> None:
-            with suppress(IndexError):
-                while True:
-                    run(waiting.popleft())
+            for part in waiting:
+                run(part)
 
         others = [self._pool.submit(work) for _ in range(1, self._threads)]
         work()

@@ -8,7 +8,7 @@ import numpy as np
 from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.bands import Bands
 from cssnmf_cli.io.ranges import format_ranges
-from cssnmf_cli.model.abundances import fit
+from cssnmf_cli.model.cone import heights
 from cssnmf_cli.model.linalg import singular_directions, unit_columns
 from cssnmf_cli.model.untuned.noise import band_noise
 from cssnmf_cli.scene.fitting import POOR_FIT, Totals
@@ -29,13 +29,17 @@ _NOISY_BAND = 10
 _CAUSES = {"hard": "they may be mixed, or ", "fcls": "their illumination may vary, or "}
 
 
+def _enough_for_noise(pixels: np.ndarray) -> np.ndarray:
+    return pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
+
+
 def misfit_floor(pixels: np.ndarray, rank: int) -> float:
     """The root-mean-square residual that noise, or the darkness of a pixel, would explain.
 
     Noise is what the middling singular direction beyond the rank holds; a dark pixel's residual
     is weighed against the scene's typical brightness, not its own.
     """
-    few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
+    few = _enough_for_noise(pixels)
     beyond = singular_directions(few.T)[1][rank:]
     noise = math.sqrt(np.median(beyond) / max(few.shape)) if len(beyond) else 0.0
     return max(2 * noise, POOR_FIT * math.sqrt(np.median(np.square(few).mean(axis=1))))
@@ -43,7 +47,7 @@ def misfit_floor(pixels: np.ndarray, rank: int) -> float:
 
 def warn_of_noisy_bands(pixels: np.ndarray, bands: Bands, name: str) -> None:
     """Warn if a few bands of the sample (n, bands) hold most of the noise, and enough to matter."""
-    few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
+    few = _enough_for_noise(pixels)
     if len(few) < 2 * len(bands) or not few.any():
         return
     noise, typical = band_noise(few.T), np.median(np.sqrt(np.square(few).mean(axis=0)))
@@ -120,8 +124,8 @@ def _nearly_mixed(materials: Materials, relative_error: float) -> list[str]:
     return [
         f"{name} is nearly a mixture of the others, so it may be no material of its own. "
         "Try fewer endmembers."
-        for index, name in enumerate(materials.names)
-        if materials.rank > 2 and fit(np.delete(unit, index, 1), unit[:, [index]])[1][0] < limit**2
+        for name, height in zip(materials.names, heights(unit), strict=True)
+        if materials.rank > 2 and height < limit
     ]
 
 

@@ -1,6 +1,6 @@
 """From the pool to the spectra that may become endmembers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -40,14 +40,6 @@ class Candidates:
     clustered: np.ndarray
     pure: PurePixels
 
-    def before(self, pool: Pool) -> "Candidates":
-        """The same candidates, with all the `pool` in place of the sample."""
-        return replace(self, sample=pool, points=Points.of(self.V, pool.U))
-
-    @cached_property
-    def mean_weights(self) -> np.ndarray:
-        return self.sample.weights * self.sample.trust
-
     @cached_property
     def distances(self) -> np.ndarray:
         """The squared angle (c, n) from each candidate to each pixel."""
@@ -73,7 +65,7 @@ def find_candidates(
 
     V = sample.directions(r + constants.spare_directions)
     points = Points.of(V, sample.U)
-    Y, weights = points.Y, sample.weights * sample.trust
+    Y, weights = points.Y, sample.mean_weights
     # Noise can hide from the convex model a corner that stands out by only a little.
     kept = np.union1d(seats[pure.kept], corners_of(Y * sample.brightness, len(Y)))
     # A candidate is a kept pixel with its nearest few, which is less noisy than it alone.

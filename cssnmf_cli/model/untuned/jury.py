@@ -33,7 +33,7 @@ class Jury:
         self._surprise = (sample.trust / self._misfit).astype(np.float32)
 
     def refined(self, W: np.ndarray) -> np.ndarray:
-        return self.purity.refine(W, self._points, self.field.mean_weights, _ROUNDS)
+        return self.purity.refine(W, self._points, self.field.sample.mean_weights, _ROUNDS)
 
     def settled(self, W: np.ndarray) -> np.ndarray:
         """W refined until it rests. A mixture that only looks like a material drifts away."""

@@ -1,6 +1,6 @@
 """How unlike a sample a pixel is, for finding the materials that the sample missed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,12 +31,9 @@ class Novelty:
         """The measure that the sample M (m, n) gives."""
         pool = Pool.of(M, constants)
         V, spreads = (part[..., :_DIRECTIONS] for part in pool.spectrum)
-        darkest = np.argmin(pool.brightness)
-        bright = (
-            np.linalg.norm(M[:, pool.columns[darkest]].astype(float)) / pool.brightness[darkest]
-        )
-        parts = V, np.maximum(spreads, SMALLEST_ANGLE), pool.variability(_DIRECTIONS), float(bright)
-        return cls(*parts, float(np.quantile(cls(*parts)(M)[pool.columns], _ORDINARY)))
+        spreads = np.maximum(spreads, SMALLEST_ANGLE)
+        unscaled = cls(V, spreads, pool.variability(_DIRECTIONS), pool.bright_length)
+        return replace(unscaled, ordinary=float(np.quantile(unscaled(M)[pool.columns], _ORDINARY)))
 
     def __call__(self, M: np.ndarray) -> np.ndarray:
         """The novelty of each column of M (m, n), which is one for an ordinary pixel."""

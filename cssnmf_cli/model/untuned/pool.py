@@ -35,6 +35,8 @@ class Pool:
         How much of the scene each stands for.
     columns : (n,)
         Where each came from in M.
+    bright_length
+        The length in M of a pixel whose brightness is one.
     """
 
     U: np.ndarray
@@ -42,6 +44,7 @@ class Pool:
     trust: np.ndarray
     weights: np.ndarray
     columns: np.ndarray
+    bright_length: float
 
     @classmethod
     def of(cls, M: np.ndarray, constants: Constants, weights: np.ndarray | None = None) -> "Pool":
@@ -53,23 +56,30 @@ class Pool:
         np.divide(M.T[columns].T, lengths[columns], out=U, casting="same_kind")
         weights = np.ones(len(columns)) if weights is None else weights[columns]
         lengths = lengths[columns]
-        lengths /= np.quantile(lengths, _BRIGHT, weights=weights, method="inverted_cdf")
-        brightness = np.minimum(lengths, 1)
+        bright = float(np.quantile(lengths, _BRIGHT, weights=weights, method="inverted_cdf"))
+        brightness = np.minimum(lengths / bright, 1)
         variation, noise = np.radians(constants.alike) ** 2, _squared_noise(U, brightness)
         precision = (variation + noise) * brightness**2 / (variation * brightness**2 + noise)
-        return cls(U, brightness, np.minimum(brightness, precision), weights, columns)
+        return cls(U, brightness, np.minimum(brightness, precision), weights, columns, bright)
 
     def __len__(self) -> int:
         return len(self.columns)
 
     def take(self, which: np.ndarray) -> "Pool":
-        rest = (self.brightness, self.trust, self.weights, self.columns)
-        return Pool(self.U.T[which].T, *(values[which] for values in rest))
+        brightness, trust, weights, columns = (
+            values[which] for values in (self.brightness, self.trust, self.weights, self.columns)
+        )
+        return Pool(self.U.T[which].T, brightness, trust, weights, columns, self.bright_length)
+
+    @cached_property
+    def mean_weights(self) -> np.ndarray:
+        """What each pixel counts for in a mean of directions."""
+        return self.weights * self.trust
 
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """The singular directions (m, k), and the pixels' angular spread along each (k,)."""
-        weights = self.weights * self.trust
+        weights = self.mean_weights
         V, energies = singular_directions(self.U * np.sqrt(weights / weights.sum()).astype("f4"))
         return V, np.sqrt(energies)
 

@@ -90,7 +90,7 @@ def _surplus(stages: list[_Stage]) -> np.ndarray:
 
 def _grow(pool: Pool, field: Candidates, constants: Constants, most: int) -> Iterator[_Stage]:
     """The stages from one endmember to `most`, each with the addition of the best evidence."""
-    W, evidence = unit_columns(field.points.Y @ field.mean_weights[:, None]), math.inf
+    W, evidence = unit_columns(field.points.Y @ field.sample.mean_weights[:, None]), math.inf
     for r in range(1, most + 1):
         jury = Jury(field, Purity.of(pool, r + 1, constants))
         for _ in range(r):

@@ -1,5 +1,7 @@
 """The default at a known rank: sample, solve, choose the endmembers, refine their pure sets."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cssnmf_cli.model.extraction import Extraction
@@ -34,10 +36,10 @@ def extract_untuned(
 
     classify = None
     if settings.refine:
-        everyone = Jury(field.before(pool), purity)
-        W = min(map(everyone.settled, best), key=everyone.loss)
         points = Points.of(V, M.T[pool.columns].T)
-        classify = Classifier.of(V, W, purity, points, everyone.field.mean_weights)
+        everyone = Jury(replace(field, sample=pool, points=points), purity)
+        W = min(map(everyone.settled, best), key=everyone.loss)
+        classify = Classifier.of(V, W, purity, points, pool.mean_weights)
         labels = classify(M)
         sets = [np.flatnonzero(labels == t + 1) for t in range(r)]
         if not all(map(len, sets)):  # two endmembers coincide, so no rule tells their pixels apart
