@@ -9,10 +9,10 @@ import scipy.optimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.scenes import mixture, public
-from cssnmf_cli.model.abundances import fit
+from cssnmf_cli.model.nnls.abundances import fit
 from cssnmf_cli.model.settings import SolverSettings
-from cssnmf_cli.model.solver import solve
-from cssnmf_cli.scene.presets import PRESETS
+from cssnmf_cli.model.solver.fast_gradient import solve
+from cssnmf_cli.pipeline.presets import PRESETS
 
 _SIDE = 10_000
 _BANDS = 200

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.io.open import open_cube
-from cssnmf_cli.io.spectra import match_to_bands, read_spectra
-from cssnmf_cli.io.windows import Window
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.open import open_cube
+from cssnmf_cli.io.spectra.onto_bands import match_to_bands
+from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.model.linalg import unit_columns
 
 JASPER = "jasper/jasperRidge2_R198.mat"

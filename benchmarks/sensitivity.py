@@ -12,6 +12,7 @@ from benchmarks.tables import print_table
 from cssnmf_cli.model.methods import extract
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.untuned.constants import Constants
+from cssnmf_cli.model.untuned.default import Default
 from cssnmf_cli.scene.runner import default_threads
 
 _SEEDS = range(3)
@@ -20,7 +21,9 @@ _RANKED = ("samson", "jasper", "large")
 
 def _find(constants: Constants, pixels: np.ndarray, rank: int | None, seed: int) -> np.ndarray:
     with threadpool_limits(1):
-        return extract(pixels.T, MethodSettings(rank=rank), seed=seed, constants=constants).W.T
+        return extract(
+            pixels.T, MethodSettings(rank=rank), seed=seed, default=Default(constants=constants)
+        ).W.T
 
 
 def _row(change: dict[str, float]) -> list[object]:

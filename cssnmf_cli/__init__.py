@@ -19,10 +19,10 @@ _MODULES = {
         "ResultWarning",
     ),
     "estimator": ("CSSNMF",),
-    "io.cube": ("Cube",),
-    "io.options": ("CubeOptions",),
-    "io.result": ("Result",),
-    "scene.scoring": ("Evaluation", "evaluate"),
+    "io.cube.cube": ("Cube",),
+    "io.cube.options": ("CubeOptions",),
+    "io.result.load": ("Result",),
+    "evaluation.scoring": ("Evaluation", "evaluate"),
 }
 # CSSNMF needs an extra, and `import *` and help() must work without it.
 __all__ = sorted(name for names in _MODULES.values() for name in names if name != "CSSNMF")
@@ -38,11 +38,11 @@ if TYPE_CHECKING:
     from cssnmf_cli.errors import OutputError as OutputError
     from cssnmf_cli.errors import ResultWarning as ResultWarning
     from cssnmf_cli.estimator import CSSNMF as CSSNMF
-    from cssnmf_cli.io.cube import Cube as Cube
-    from cssnmf_cli.io.options import CubeOptions as CubeOptions
-    from cssnmf_cli.io.result import Result as Result
-    from cssnmf_cli.scene.scoring import Evaluation as Evaluation
-    from cssnmf_cli.scene.scoring import evaluate as evaluate
+    from cssnmf_cli.evaluation.scoring import Evaluation as Evaluation
+    from cssnmf_cli.evaluation.scoring import evaluate as evaluate
+    from cssnmf_cli.io.cube.cube import Cube as Cube
+    from cssnmf_cli.io.cube.options import CubeOptions as CubeOptions
+    from cssnmf_cli.io.result.load import Result as Result
 
 
 def __getattr__(name: str) -> Any:

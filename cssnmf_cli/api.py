@@ -1,6 +1,6 @@
 """The Python API: open a cube, unmix it, load a result.
 
-The package's `evaluate` is that of scene/scoring.py, whose libraries unmixing need not load.
+The package's `evaluate` is that of evaluation/scoring.py, whose libraries unmixing need not load.
 """
 
 import os
@@ -11,13 +11,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from cssnmf_cli.io.cube import Cube
-from cssnmf_cli.io.open import open_cube
-from cssnmf_cli.io.options import CubeOptions
-from cssnmf_cli.io.result import Result, load_result
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.cube.open import open_cube
+from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.result.load import Result, load_result
+from cssnmf_cli.pipeline.request import AbundanceKind, Resources, UnmixSettings
+from cssnmf_cli.pipeline.run import CubeSource, Destination, unmix_scene
 from cssnmf_cli.progress import Progress, silent
-from cssnmf_cli.scene.pipeline import CubeSource, Destination, unmix_scene
-from cssnmf_cli.scene.settings import AbundanceKind, Resources, UnmixSettings
 
 __all__ = ["load_result", "open_cube", "unmix"]
 

@@ -8,9 +8,10 @@ import scipy.sparse
 from threadpoolctl import threadpool_limits
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.model.abundances import nnls
 from cssnmf_cli.model.methods import extract
+from cssnmf_cli.model.nnls.abundances import nnls
 from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.model.untuned.default import Default
 from cssnmf_cli.scene.runner import default_threads
 
 try:
@@ -130,7 +131,11 @@ def _pure_sets(sample: Any, rank: int | None, random: np.random.RandomState) -> 
     try:
         with threadpool_limits(1):  # BLAS's pool would fight the solver's threads
             return extract(
-                points.T, settings, seed=seed, threads=default_threads(), spectral=False
+                points.T,
+                settings,
+                seed=seed,
+                threads=default_threads(),
+                default=Default(spectral=False),
             ).sets
     except InputError as error:
         raise ValueError(str(error)) from error

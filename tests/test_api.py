@@ -5,8 +5,8 @@ import pytest
 
 import cssnmf_cli
 from cssnmf_cli import CubeOptions, InputError, evaluate, open_cube, unmix
-from tests.scene import scenes
-from tests.scene.scenes import QUICK
+from tests.pipeline import scenes
+from tests.pipeline.scenes import QUICK
 
 
 def test_every_public_name_loads():

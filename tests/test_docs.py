@@ -12,9 +12,10 @@ from scipy.io import loadmat
 
 import cssnmf_cli
 from cssnmf_cli.commands.main import COMMANDS, main
-from cssnmf_cli.io.spectra import read_spectra, write_csv
+from cssnmf_cli.io.spectra.read import read_spectra
+from cssnmf_cli.io.spectra.table.own_csv import write_csv
 from tests.io.cube_files import write_raster
-from tests.scene.scenes import cssnmf
+from tests.pipeline.scenes import cssnmf
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -13,7 +13,7 @@ from sklearn.preprocessing import Normalizer
 from sklearn.utils.estimator_checks import check_estimator
 
 from cssnmf_cli import CSSNMF
-from tests.scene import scenes
+from tests.pipeline import scenes
 
 
 def angles(found, truth):

@@ -9,11 +9,20 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "cssnmf_cli"
-#: A module may import from its own layer, or from any after it.
-LAYERS = (
-    *("__main__", "commands", "estimator", "api", "experiments", "report", "scene"),
-    *("evaluation", "io", "model", "progress", "errors", "__version__"),
-)
+#: A module may import from its own layer, or from any after it. A name also covers what lies
+#: below it and has no entry of its own; every folder has one.
+LAYERS = """
+    __main__ commands commands.shared estimator api experiments report evaluation simulation
+    pipeline pipeline.endmembers pipeline.abundances
+    pipeline.materials pipeline.endmembers.library_search
+    pipeline.request pipeline.presets pipeline.journal
+    scene
+    io io.result io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
+    io.cube io.readers io.readers.products io.containers io.cube.options io.base
+    model model.untuned model.extraction model.selection model.solver model.nnls
+    model.spa model.noise model.linalg model.jit model.settings
+    progress errors __version__
+""".split()  # noqa: SIM905
 #: Each comes with a dependency, whose own classes or workings need it.
 BROUGHT_ALONG = {"affine": "rasterio", "llvmlite": "numba", "distributed": "dask"}
 
@@ -28,16 +37,41 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def dotted(path):
+    return ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+
+
+def layer(name):
+    """The place in LAYERS of the longest name that covers this one."""
+    covering = (each for each in LAYERS if f"{name}.".startswith(f"{each}."))
+    return LAYERS.index(max(covering, key=len))
+
+
 def test_imports_point_one_way():
     upward = [
         f"{path.relative_to(PACKAGE)} imports {name}"
         for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}
         for name in imports(path)
-        if name.startswith("cssnmf_cli.")
-        and LAYERS.index(name.split(".")[1])
-        < LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        if name.startswith("cssnmf_cli.") and layer(name.partition(".")[2]) < layer(dotted(path))
     ]
     assert not upward
+
+
+def test_every_folder_has_its_place_in_the_order_and_imports_nothing_itself():
+    markers = set(PACKAGE.rglob("__init__.py")) - {PACKAGE / "__init__.py"}
+    assert {dotted(path.parent) for path in markers} <= set(LAYERS)
+    assert not [name for path in markers for name in imports(path)]
+
+
+def test_the_default_is_reached_through_one_file():
+    inside = PACKAGE / "model" / "untuned"
+    used = {
+        name.split(".")[3]
+        for path in PACKAGE.rglob("*.py")
+        for name in imports(path)
+        if inside not in path.parents and name.startswith("cssnmf_cli.model.untuned.")
+    }
+    assert used == {"default"}
 
 
 def test_only_the_commands_know_click():

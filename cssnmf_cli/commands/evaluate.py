@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from cssnmf_cli.commands import console
+from cssnmf_cli.commands.shared import console
 from cssnmf_cli.errors import OutputError, ResultWarning
 
 if TYPE_CHECKING:
-    from cssnmf_cli.scene.scoring import Convention, Evaluation, Match
+    from cssnmf_cli.evaluation.scoring import Convention, Evaluation, Match
 
 _PATH = click.Path(path_type=Path)
 
@@ -61,10 +61,10 @@ def evaluate(
     The scores are also written to DIR/evaluation.json, and DIR/evaluation.html shows each material
     beside its reference.
     """
-    from cssnmf_cli.io.result import load_result
-    from cssnmf_cli.io.staging import staged_file
+    from cssnmf_cli.evaluation import scoring
+    from cssnmf_cli.io.base.staging import staged_file
+    from cssnmf_cli.io.result.load import load_result
     from cssnmf_cli.report.evaluation_page import write_evaluation_page
-    from cssnmf_cli.scene import scoring
 
     result = load_result(folder)
     with console.progress_display() as progress:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from cssnmf_cli.commands import console
+from cssnmf_cli.commands.shared import console
 
 data_option = click.option(
     "--data",

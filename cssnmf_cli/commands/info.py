@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from cssnmf_cli.commands.cube_options import cube_options
-from cssnmf_cli.io.options import CubeOptions
-from cssnmf_cli.io.ranges import format_ranges
+from cssnmf_cli.commands.shared.cube_options import cube_options
+from cssnmf_cli.io.base.ranges import format_ranges
+from cssnmf_cli.io.cube.options import CubeOptions
 
 
 @click.command()
@@ -24,8 +24,8 @@ def info(path: Path, as_json: bool, cube_options: CubeOptions) -> None:
 
     The pixels are not searched: dead bands and undeclared fill values are found by `unmix`.
     """
-    from cssnmf_cli.io.describe import describe
-    from cssnmf_cli.io.open import open_cube
+    from cssnmf_cli.io.cube.describe import describe
+    from cssnmf_cli.io.cube.open import open_cube
 
     facts = describe(open_cube(path, cube_options))
     if as_json:

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from cssnmf_cli import __version__
-from cssnmf_cli.commands import console
+from cssnmf_cli.commands.shared import console
 from cssnmf_cli.errors import CssnmfError
 
 # Each is the function of that name in the module of that name, in this package.

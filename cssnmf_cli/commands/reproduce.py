@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from cssnmf_cli.commands import console
 from cssnmf_cli.commands.fetch import data_option
+from cssnmf_cli.commands.shared import console
 
 _PARTS = ("dirichlet", "midpoints", "outliers", "jasper", "urban", "samson")
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from cssnmf_cli.commands import console
+from cssnmf_cli.commands.shared import console
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.limits import MAX_BANDS, MAX_SIDE
-from cssnmf_cli.scene.settings import MAX_RANK
+from cssnmf_cli.io.base.limits import MAX_BANDS, MAX_SIDE
+from cssnmf_cli.pipeline.request import MAX_RANK
 
 
 def _amount(*flags: str, default: int, lowest: int = 1, highest: int, text: str) -> Any:
@@ -49,8 +49,8 @@ def simulate(out: Path, dtype: str, overwrite: bool, **design: Any) -> None:
     and abundances go to OUT's stem + .truth.mat. OUT's suffix names the format: .tif, .mat, .npy,
     or for ENVI .hdr, .img, .dat, .bsq, .bil or .bip, of which the last three set the interleave.
     """
-    from cssnmf_cli.scene.simulation import Simulation
-    from cssnmf_cli.scene.simulation_files import write_simulation
+    from cssnmf_cli.simulation.files import write_simulation
+    from cssnmf_cli.simulation.generate import Simulation
 
     try:
         simulation = Simulation(**design)

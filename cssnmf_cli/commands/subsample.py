@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from cssnmf_cli.commands import console
-from cssnmf_cli.commands.cube_options import cube_options
-from cssnmf_cli.io.limits import MAX_PIXELS
-from cssnmf_cli.io.options import CubeOptions
+from cssnmf_cli.commands.shared import console
+from cssnmf_cli.commands.shared.cube_options import cube_options
+from cssnmf_cli.io.base.limits import MAX_PIXELS
+from cssnmf_cli.io.cube.options import CubeOptions
 
 _AMOUNT = click.IntRange(1, MAX_PIXELS)
 
@@ -46,9 +46,9 @@ def subsample(
     if [every, grid, count].count(None) != 2:
         raise click.UsageError("Give exactly one of --every, --grid and --count.")
 
-    from cssnmf_cli.io.cube_writers import cube_files
-    from cssnmf_cli.io.open import open_cube
-    from cssnmf_cli.io.staging import staged_file
+    from cssnmf_cli.io.base.staging import staged_file
+    from cssnmf_cli.io.cube.open import open_cube
+    from cssnmf_cli.io.cube.write import cube_files
     from cssnmf_cli.scene.subsample import write_every, write_grid, write_random
 
     sidecars = [file for file in cube_files(out) if file != out]

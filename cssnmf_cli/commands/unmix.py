@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from cssnmf_cli.commands import console
-from cssnmf_cli.commands.cube_options import cube_options
-from cssnmf_cli.commands.options import Decorator, SectionedCommand, section
-from cssnmf_cli.commands.summary import summary
+from cssnmf_cli.commands.shared import console
+from cssnmf_cli.commands.shared.cube_options import cube_options
+from cssnmf_cli.commands.shared.help_sections import Decorator, SectionedCommand, section
+from cssnmf_cli.commands.shared.summary import summary
 from cssnmf_cli.errors import CssnmfError, InputError
-from cssnmf_cli.io.options import CubeOptions
-from cssnmf_cli.scene.settings import CHOICES, Resources, UnmixSettings, flag
+from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.pipeline.request import CHOICES, Resources, UnmixSettings, flag
 
 _PATH = click.Path(path_type=Path, readable=False)
 

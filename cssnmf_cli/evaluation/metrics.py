@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from cssnmf_cli.evaluation.matching import Matching, match, unit_spectra
-from cssnmf_cli.model.abundances import fractions
+from cssnmf_cli.evaluation.pairing import Matching, match, unit_spectra
+from cssnmf_cli.model.nnls.abundances import fractions
 
 
 @dataclass(frozen=True, eq=False)

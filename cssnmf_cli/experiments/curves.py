@@ -8,7 +8,7 @@ import numpy as np
 
 from cssnmf_cli.experiments.datasets import FILES
 from cssnmf_cli.experiments.synthetic import Score, Study
-from cssnmf_cli.io.matfile import MatFile
+from cssnmf_cli.io.containers.matfile import MatFile
 
 _MEASURES = ("accuracy", "pure_rmse", "d_w", "relative_error")
 _STORED_MEASURES = {"pure_rmse": "err", "d_w": "distW", "relative_error": "res"}

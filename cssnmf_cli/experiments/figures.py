@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from cssnmf_cli.evaluation.matching import unit_spectra
 from cssnmf_cli.evaluation.metrics import peak_fractions
-from cssnmf_cli.experiments.benchmarks import METHODS, Outcome
+from cssnmf_cli.evaluation.pairing import unit_spectra
 from cssnmf_cli.experiments.curves import Curve
+from cssnmf_cli.experiments.paper_scenes import METHODS, Outcome
 from cssnmf_cli.experiments.synthetic import Study
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.

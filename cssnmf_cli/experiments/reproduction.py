@@ -8,13 +8,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from cssnmf_cli.experiments import benchmarks, figures, table
-from cssnmf_cli.experiments.benchmarks import BENCHMARKS, METHODS, Benchmark, Outcome
+from cssnmf_cli.evaluation.reference import read_truth
+from cssnmf_cli.experiments import figures, paper_scenes, table
 from cssnmf_cli.experiments.curves import curves_of, d_w_table, summary_rows
+from cssnmf_cli.experiments.paper_scenes import BENCHMARKS, METHODS, Benchmark, Outcome
 from cssnmf_cli.experiments.steps import Steps
 from cssnmf_cli.experiments.synthetic import STUDIES, Score, Study
-from cssnmf_cli.io.spectra import read_truth
-from cssnmf_cli.io.windows import Window
+from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.progress import Progress, Step
 
 
@@ -26,13 +26,13 @@ def reproduce_paper(
     rows, notes = [], []
     for benchmark in (BENCHMARKS[part] for part in parts if part in BENCHMARKS):
         outcomes = {}
-        if missing := benchmarks.missing_files(benchmark, data):
+        if missing := paper_scenes.missing_files(benchmark, data):
             notes.append(
                 f"{benchmark.title} was not run, for want of {' and '.join(missing)} in the data "
                 "folder. Run `make data` or `cssnmf fetch`, or see data/README.md."
             )
         else:
-            benchmark = benchmarks.as_found(benchmark, data)
+            benchmark = paper_scenes.as_found(benchmark, data)
             outcomes = _run_scene(benchmark, data, steps, threads, progress)
         rows += table.rows_of(benchmark, outcomes)
     if rows:
@@ -73,7 +73,7 @@ def _run_scene(
         progress(replace(step, task=f"{benchmark.title}, {METHODS[method]}: {step.task}"))
 
     outcomes = {
-        method: benchmarks.run_method(
+        method: paper_scenes.run_method(
             benchmark, method, data, steps, threads, partial(report, method)
         )
         for method in METHODS

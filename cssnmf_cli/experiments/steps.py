@@ -9,7 +9,7 @@ from typing import Any
 
 from cssnmf_cli import __version__
 from cssnmf_cli.errors import OutputError
-from cssnmf_cli.io.staging import staged_file
+from cssnmf_cli.io.base.staging import staged_file
 
 
 class Steps:

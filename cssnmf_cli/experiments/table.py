@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from cssnmf_cli.experiments.benchmarks import METHODS, Benchmark, Outcome
+from cssnmf_cli.experiments.paper_scenes import METHODS, Benchmark, Outcome
 
 _PAPER_TIMES = {"cssnmf": "10-30 min", "spa": "a few s", "sspa": "a few s"}
 _HEAD = "| Scene | Method | Error % | d_W % | SSIM | Time |\n|---|---|--:|--:|--:|--:|"

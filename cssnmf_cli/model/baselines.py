@@ -5,12 +5,12 @@ from dataclasses import asdict
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.model.abundances import fit
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.linalg import rescale
-from cssnmf_cli.model.selection import aggregate
+from cssnmf_cli.model.nnls.abundances import fit
+from cssnmf_cli.model.selection.pure_sets import aggregate
 from cssnmf_cli.model.settings import Aggregate, MethodSettings, SolverSettings
-from cssnmf_cli.model.solver import solve
+from cssnmf_cli.model.solver.fast_gradient import solve
 from cssnmf_cli.model.spa import spa
 from cssnmf_cli.progress import Progress, Step
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.model.settings import Scaling
-from cssnmf_cli.model.solver import History
+from cssnmf_cli.model.solver.fast_gradient import History
 
 
 @dataclass(frozen=True)

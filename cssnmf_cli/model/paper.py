@@ -6,9 +6,9 @@ import numpy as np
 
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.linalg import rescale
-from cssnmf_cli.model.selection import aggregate, pure_sets
+from cssnmf_cli.model.selection.pure_sets import aggregate, pure_sets
 from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
-from cssnmf_cli.model.solver import solve
+from cssnmf_cli.model.solver.fast_gradient import solve
 from cssnmf_cli.progress import Progress
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.bands import Bands
-from cssnmf_cli.io.cube import Cube
-from cssnmf_cli.io.overview import Overview
-from cssnmf_cli.io.result import CubeMaps, Result
+from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.result.load import CubeMaps, Result
+from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.report import pictures
 from cssnmf_cli.report.charts import number
 from cssnmf_cli.report.palette import ERROR_SCALE, Style

@@ -5,8 +5,8 @@ from typing import Any
 
 import jinja2
 
-from cssnmf_cli.io.failures import writing
-from cssnmf_cli.io.result import CubeMaps, Result
+from cssnmf_cli.io.base.failures import writing
+from cssnmf_cli.io.result.load import CubeMaps, Result
 from cssnmf_cli.report.palette import Style
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.cube import Cube
-from cssnmf_cli.io.ranges import format_ranges
-from cssnmf_cli.scene.tiles import Scene
+from cssnmf_cli.io.base.ranges import format_ranges
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.scene.sweep import Scene
 
 _RESULT_SUFFIXES = (".csv", ".sli", ".hdr", ".json", ".html")
 # Band centres agree if they differ by less than this share of their spacing, and than 1 nm.

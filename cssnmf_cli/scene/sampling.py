@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from cssnmf_cli.io.pixels import Block
-from cssnmf_cli.io.windows import Window
-from cssnmf_cli.scene.tiles import Scene, Tile
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.decoding import Block
+from cssnmf_cli.scene.sweep import Scene, Tile
 
 #: A picklable function that ranks each pixel of a tile: lowest first, and infinity for never.
 Priority = Callable[[Tile], np.ndarray]

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.cube import Cube
-from cssnmf_cli.io.cube_writers import cube_writer
-from cssnmf_cli.io.screening import screen
-from cssnmf_cli.io.source import CubeLayout
-from cssnmf_cli.io.windows import Window
+from cssnmf_cli.io.base.source import CubeLayout
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.cube.screening import screen
+from cssnmf_cli.io.cube.write import cube_writer
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.sampling import uniform_priority
-from cssnmf_cli.scene.tiles import Tile
+from cssnmf_cli.scene.sweep import Tile
 
 
 def write_grid(cube: Cube, path: Path, step: int, progress: Progress = silent) -> CubeLayout:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.errors import InputWarning
-from cssnmf_cli.io.screening import Screening, Summary, conclude, summarise
+from cssnmf_cli.io.cube.screening import Screening, Summary, conclude, summarise
 from cssnmf_cli.scene.batch import share_bands
 from cssnmf_cli.scene.sampling import Sample, column_major_priority, draw, uniform_priority
-from cssnmf_cli.scene.tiles import Scene
+from cssnmf_cli.scene.sweep import Scene
 
 # Scale factors are powers of ten, from 100 up; scenes differ less than this in their peaks.
 _OTHER_UNITS = 30

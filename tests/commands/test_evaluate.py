@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from scipy.io import savemat
 
 from cssnmf_cli.commands.main import main
-from cssnmf_cli.scene.scoring import evaluate
+from cssnmf_cli.evaluation.scoring import evaluate
 
 NAMES = ["rock", "tree", "water"]
 SPECTRA = np.random.default_rng(0).uniform(0.1, 1, (3, 20))

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from cssnmf_cli.commands.main import main
-from cssnmf_cli.io.options import CubeOptions
+from cssnmf_cli.io.cube.options import CubeOptions
 from tests.io.cube_files import WAVELENGTHS, listed, scene, write_envi
 
 

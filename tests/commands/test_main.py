@@ -9,10 +9,10 @@ import warnings
 import pytest
 
 from cssnmf_cli import InputError, InputWarning, __version__, api
-from cssnmf_cli.commands import console
 from cssnmf_cli.commands.main import COMMANDS
+from cssnmf_cli.commands.shared import console
 from cssnmf_cli.progress import Step
-from tests.scene.scenes import cssnmf, refusal, write_scene
+from tests.pipeline.scenes import cssnmf, refusal, write_scene
 
 UNMIX = ["unmix", "a.tif", "-o", "out"]
 

@@ -3,10 +3,10 @@ import pytest
 import spectral
 from scipy.io import loadmat
 
-from cssnmf_cli.scene import simulation_files
-from cssnmf_cli.scene.simulation import Simulation
+from cssnmf_cli.simulation import files
+from cssnmf_cli.simulation.generate import Simulation
 from tests.io.cube_files import open_gdal, opened, read_all
-from tests.scene.scenes import contents, cssnmf, refusal
+from tests.pipeline.scenes import contents, cssnmf, refusal
 
 SMALL = ["--rows", 31, "--columns", 45, "--bands", 30, "-r", 3]
 
@@ -44,7 +44,7 @@ def test_every_material_has_pure_pixels_and_some_pixels_are_mixed(shape, seed):
 @pytest.mark.parametrize("name", ["s.hdr", "s.bil", "s.bip", "s.mat", "s.tif"])
 def test_neither_the_format_nor_the_windows_change_the_scene(tmp_path, monkeypatch, name):
     cssnmf("simulate", tmp_path / "whole.npy", *SMALL)
-    monkeypatch.setattr(simulation_files, "_WINDOW_VALUES", 3000)
+    monkeypatch.setattr(files, "_WINDOW_VALUES", 3000)
     cssnmf("simulate", tmp_path / name, *SMALL)
     np.testing.assert_array_equal(
         read_all(opened(tmp_path / name)), np.load(tmp_path / "whole.npy")

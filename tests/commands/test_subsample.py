@@ -5,7 +5,7 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cssnmf_cli.commands.main import main
-from cssnmf_cli.io import cube as cube_module
+from cssnmf_cli.io.cube import cube as cube_module
 from tests.io.cube_files import (
     WAVELENGTHS,
     listed,

@@ -11,11 +11,11 @@ from scipy.io import savemat
 
 from cssnmf_cli import evaluate
 from cssnmf_cli.commands.unmix import unmix
-from cssnmf_cli.model import memory
 from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.model.solver import memory
 from tests.io.cube_files import as_matrix, open_gdal, write_raster
-from tests.scene import scenes
-from tests.scene.scenes import QUICK_FLAGS, cssnmf, read_map, read_table, record, refusal
+from tests.pipeline import scenes
+from tests.pipeline.scenes import QUICK_FLAGS, cssnmf, read_map, read_table, record, refusal
 
 NAMES = ("endmember_1", "endmember_2", "endmember_3")
 

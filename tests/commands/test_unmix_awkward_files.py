@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 from tests.io.cube_files import listed, open_gdal, write_mat73, write_raster
-from tests.scene import scenes
-from tests.scene.scenes import BANDS, cssnmf, mixture, read_map, read_table, write_scene
+from tests.pipeline import scenes
+from tests.pipeline.scenes import BANDS, cssnmf, mixture, read_map, read_table, write_scene
 
 
 def unmixed(path, *options):

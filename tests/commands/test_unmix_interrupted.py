@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from tests.scene import scenes
-from tests.scene.scenes import QUICK_FLAGS, contents, cssnmf
+from tests.pipeline import scenes
+from tests.pipeline.scenes import QUICK_FLAGS, contents, cssnmf
 
 
 @pytest.fixture

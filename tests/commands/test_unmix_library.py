@@ -7,11 +7,11 @@ import pytest
 import spectral
 
 from cssnmf_cli import InputWarning, load_result
-from cssnmf_cli.io.spectra import read_spectra
+from cssnmf_cli.io.spectra.read import read_spectra
 from tests.io.cube_files import open_gdal
+from tests.pipeline import scenes
+from tests.pipeline.scenes import QUICK_FLAGS, cssnmf
 from tests.report.page import read_page
-from tests.scene import scenes
-from tests.scene.scenes import QUICK_FLAGS, cssnmf
 
 AWKWARD = (
     '"><script>alert(1)</script> {{ 7*7 }}',

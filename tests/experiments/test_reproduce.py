@@ -9,10 +9,10 @@ from click.testing import CliRunner
 from scipy.io import loadmat, savemat
 
 from cssnmf_cli.commands.main import main
-from cssnmf_cli.experiments.benchmarks import BENCHMARKS, run_method
+from cssnmf_cli.experiments.paper_scenes import BENCHMARKS, run_method
 from cssnmf_cli.experiments.steps import Steps
 from cssnmf_cli.experiments.synthetic import STUDIES
-from cssnmf_cli.io.result import load_result
+from cssnmf_cli.io.result.load import load_result
 from cssnmf_cli.progress import silent
 
 

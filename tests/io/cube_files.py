@@ -7,8 +7,8 @@ import numpy as np
 import rasterio
 from affine import Affine
 
-from cssnmf_cli.io.open import open_cube
-from cssnmf_cli.io.options import CubeOptions
+from cssnmf_cli.io.cube.open import open_cube
+from cssnmf_cli.io.cube.options import CubeOptions
 
 ROWS, COLUMNS, BANDS = 7, 11, 12
 WAVELENGTHS = 400.5 + 50 * np.arange(BANDS)

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.evaluation.metrics import score_endmembers
-from cssnmf_cli.model.abundances import squared_residual
 from cssnmf_cli.model.baselines import extract_fgnsr, extract_spa, extract_sspa
 from cssnmf_cli.model.linalg import rescale
+from cssnmf_cli.model.nnls.abundances import squared_residual
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.spa import spa
 from cssnmf_cli.progress import silent

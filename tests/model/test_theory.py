@@ -7,7 +7,7 @@ import pytest
 from cssnmf_cli.errors import CssnmfError, InputError
 from cssnmf_cli.model.constrained import solve_constrained
 from cssnmf_cli.model.linalg import unit_columns
-from cssnmf_cli.model.selection import aggregate
+from cssnmf_cli.model.selection.pure_sets import aggregate
 from cssnmf_cli.model.theory import Theorem, effective_rank, kappa, pure_classes
 from tests.model.plain import example_one
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.io import savemat
 
 from tests.io.cube_files import as_matrix
+from tests.pipeline import scenes
+from tests.pipeline.scenes import QUICK_FLAGS, cssnmf
 from tests.report.page import read_page
-from tests.scene import scenes
-from tests.scene.scenes import QUICK_FLAGS, cssnmf
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ from cssnmf_cli import load_result
 from cssnmf_cli.report import cube_views
 from cssnmf_cli.report.palette import Style, rgb
 from tests.io.cube_files import listed
+from tests.pipeline import scenes
+from tests.pipeline.scenes import QUICK_FLAGS, cssnmf, mixture, read_map, write_scene
 from tests.report.page import read_page
-from tests.scene import scenes
-from tests.scene.scenes import QUICK_FLAGS, cssnmf, mixture, read_map, write_scene
 
 COLOUR_VIEW = "A colour view of the scene"
 

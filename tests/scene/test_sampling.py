@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cssnmf_cli import open_cube
-from cssnmf_cli.io.cube import Cube
-from cssnmf_cli.scene import tiles
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.scene import sweep
 from cssnmf_cli.scene.runner import _THREAD_VARIABLES, default_threads, local_runner
 from cssnmf_cli.scene.sampling import column_major_priority, draw, uniform_priority
-from cssnmf_cli.scene.tiles import Scene
+from cssnmf_cli.scene.sweep import Scene
 from tests.io.cube_files import as_matrix
-from tests.scene.scenes import mixture
+from tests.pipeline.scenes import mixture
 
 
 def drawn(arrays, count, priority, tile_pixels=None):
@@ -54,7 +54,7 @@ def test_a_stride_follows_matlabs_order():
 def test_only_a_small_cube_is_kept_between_passes(monkeypatch, limit, reads):
     windows, read = [], Cube.read
     monkeypatch.setattr(Cube, "read", lambda cube, at: windows.append(at) or read(cube, at))
-    monkeypatch.setattr(tiles, "_CACHED_VALUES", limit)
+    monkeypatch.setattr(sweep, "_CACHED_VALUES", limit)
     with local_runner(1) as runner:
         scene = Scene(runner, cubes={0: open_cube(mixture())})
         for _ in range(2):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.model.linalg import singular_directions, unit_columns
-from cssnmf_cli.model.selection import pure_sets
+from cssnmf_cli.model.selection.pure_sets import pure_sets
 from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
-from cssnmf_cli.model.solver import History, solve
+from cssnmf_cli.model.solver.fast_gradient import History, solve
 from cssnmf_cli.model.spa import corners_of
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cssnmf_cli.model.cone import cone_fit, heights
 from cssnmf_cli.model.linalg import unit_columns
+from cssnmf_cli.model.nnls.cone import cone_fit, heights
 from cssnmf_cli.model.untuned.candidates import Candidates
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE
 from cssnmf_cli.model.untuned.purity import Purity

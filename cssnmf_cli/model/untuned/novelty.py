@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cssnmf_cli.model.abundances import coordinates
+from cssnmf_cli.model.nnls.abundances import coordinates
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cssnmf_cli.model.abundances import coordinates
-from cssnmf_cli.model.cone import cone_fit
 from cssnmf_cli.model.linalg import unit_columns
+from cssnmf_cli.model.nnls.abundances import coordinates
+from cssnmf_cli.model.nnls.cone import cone_fit
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool
 

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cssnmf_cli.model.cone import heights
 from cssnmf_cli.model.extraction import RankChoice
 from cssnmf_cli.model.linalg import unit_columns
+from cssnmf_cli.model.nnls.cone import heights
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.untuned.candidates import Candidates, find_candidates
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.jury import Jury
-from cssnmf_cli.model.untuned.noise import Signal, signal_above_noise
 from cssnmf_cli.model.untuned.pool import Pool
 from cssnmf_cli.model.untuned.purity import Purity
+from cssnmf_cli.model.untuned.signal import Signal, signal_above_noise
 from cssnmf_cli.progress import Progress, Step
 
 # The convex model is solved for the first of these ranks, and again for the next if it is reached.

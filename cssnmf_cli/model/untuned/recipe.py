@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cssnmf_cli.model.extraction import Extraction
-from cssnmf_cli.model.selection import aggregate
+from cssnmf_cli.model.selection.pure_sets import aggregate
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.spa import require_span
 from cssnmf_cli.model.untuned.candidates import find_candidates

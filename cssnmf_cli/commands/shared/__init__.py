@@ -1,0 +1,1 @@
+"""What several commands use: messages, options and the layout of help."""

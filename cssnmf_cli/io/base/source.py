@@ -1,0 +1,142 @@
+"""What a format's reader provides: a description of the file, and its stored values."""
+
+import threading
+import uuid
+from abc import ABC, abstractmethod
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.cache import RecentCache
+from cssnmf_cli.io.base.limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
+from cssnmf_cli.io.base.windows import Window
+
+if TYPE_CHECKING:
+    from affine import Affine
+    from rasterio.crs import CRS
+
+_MAX_BLOCK_BYTES = 128 * 2**20
+# Decoding takes several times a block's size, so threads take turns with blocks above this.
+_LARGE_BLOCK_BYTES = 32 * 2**20
+_ONE_LARGE_DECODE = threading.Lock()
+_BLOCKS_BY_STORE = RecentCache(4)
+
+
+@dataclass(frozen=True, eq=False)
+class CubeLayout:
+    """The size, type, wavelengths and position of a cube, read or to be written.
+
+    A list of spectra has `is_image` false and one column. `nodata` is a stored value.
+    """
+
+    rows: int
+    columns: int
+    bands: int
+    dtype: str = "float32"
+    wavelengths_nm: np.ndarray | None = None
+    fwhm_nm: np.ndarray | None = None
+    nodata: float | None = None
+    crs: "CRS | None" = None
+    transform: "Affine | None" = None
+    is_image: bool = True
+
+
+class Store(ABC):
+    """The stored values of a cube. It is cheap to pickle, and threads may share it."""
+
+    #: The rows and columns of the unit that the file is best read in.
+    block: tuple[int, int]
+
+    @abstractmethod
+    def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        """(rows, columns, bands) in the stored type, with any strides; not to be changed.
+
+        `bands` are 0-based and rising.
+        """
+
+    def present(self, window: Window) -> np.ndarray | None:
+        """(rows, columns), false where the file's own mask hides a pixel; None without one."""
+        return None
+
+
+class BlockStore(Store):
+    """A store that decodes whole blocks, and so keeps those that a window only partly uses."""
+
+    def __init__(self, layout: CubeLayout, block: tuple[int, int]) -> None:
+        pixel_bytes = layout.bands * np.dtype(layout.dtype).itemsize
+        most = max(1, _MAX_BLOCK_BYTES // pixel_bytes)
+        columns = min(block[1], layout.columns, most)
+        self.block = (min(block[0], layout.rows, most // columns), columns)
+        self._is_large = self.block[0] * columns * pixel_bytes > _LARGE_BLOCK_BYTES
+        self._shape = (layout.rows, layout.columns)
+        self._key = uuid.uuid4()
+
+    @abstractmethod
+    def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        """What `read` returns, straight from the file."""
+
+    def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        (top, bottom), (left, right) = (
+            (span.start // step * step, min(-(-span.stop // step) * step, side))
+            for span, step, side in zip(window.slices, self.block, self._shape, strict=True)
+        )
+        blocks = Window(top, left, bottom - top, right - left)
+        if blocks == window:
+            return self.decode(window, bands)
+
+        def decode() -> np.ndarray:
+            with _ONE_LARGE_DECODE if self._is_large else nullcontext():
+                return self.decode(blocks, bands)
+
+        recent = _BLOCKS_BY_STORE.get(self._key, lambda: RecentCache(1 if self._is_large else 2))
+        return recent.get((blocks, bands.tobytes()), decode)[window.within(blocks).slices]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A cube as its file describes it. A physical value is stored x `gains` + `offsets`."""
+
+    format: str
+    layout: CubeLayout
+    store: Store
+    files: tuple[Path, ...] = ()
+    variable: str | None = None
+    bad_bands: tuple[int, ...] = ()
+    gains: np.ndarray | None = field(default=None, repr=False)
+    offsets: np.ndarray | None = field(default=None, repr=False)
+    is_classification: bool = False
+    band_names: tuple[str, ...] = field(default=(), repr=False)
+
+
+def check_layout(layout: CubeLayout, name: object) -> None:
+    """Refuse a cube that is empty, past a limit, or not of real numbers."""
+    size = f"{layout.rows} x {layout.columns} pixels of {layout.bands} bands"
+    if min(layout.rows, layout.columns, layout.bands) < 1:
+        raise InputError(f"{name}: it is empty ({size}).")
+    if layout.bands > MAX_BANDS:
+        raise InputError(
+            f"{name}: it claims {size}, and the limit is {MAX_BANDS} bands. "
+            "Check that the bands are on the right axis."
+        )
+    if max(layout.rows, layout.columns) > MAX_SIDE or layout.rows * layout.columns > MAX_PIXELS:
+        raise InputError(
+            f"{name}: it claims {size}, past the limit of {MAX_PIXELS:.0e} pixels "
+            f"or {MAX_SIDE} a side. Its header is probably damaged."
+        )
+    if "complex" in layout.dtype or np.dtype(layout.dtype).kind not in "buif":
+        raise InputError(f"{name}: it holds {layout.dtype} values; only real numbers can be used.")
+
+
+def take_bands(values: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """`values[..., bands]` for rising `bands`: a view if they are adjacent, else in like order."""
+    if bands[-1] - bands[0] + 1 == len(bands):
+        return values[..., bands[0] : bands[-1] + 1]
+    taken = np.empty_like(values, shape=(*values.shape[:-1], len(bands)))
+    starts = [0, *(np.flatnonzero(np.diff(bands) > 1) + 1)]
+    for start, stop in zip(starts, [*starts[1:], len(bands)], strict=True):
+        taken[..., start:stop] = values[..., bands[start] : bands[stop - 1] + 1]
+    return taken

@@ -1,0 +1,38 @@
+"""How a cube is understood, as plain values for JSON."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cssnmf_cli.io.cube.cube import Cube
+
+
+def describe(cube: Cube) -> dict[str, Any]:
+    """The facts that `info` shows. Lists by band cover all of the file's bands, in use or not."""
+    source, nodata = cube.source, cube.nodata
+    return {
+        "files": [str(file) for file in cube.files],
+        "format": source.format,
+        "variable": source.variable,
+        "rows": cube.rows,
+        "columns": cube.columns,
+        "is_image": cube.is_image,
+        "bands": cube.source_band_count,
+        "bands_in_use": len(cube.bands),
+        "bad_bands": list(source.bad_bands),
+        "bands_left_out": cube.bands_left_out_by_reason(),
+        "dtype": cube.dtype,
+        # JSON has no NaN or infinity, so they are spelled out.
+        "nodata": nodata if nodata is None or math.isfinite(nodata) else str(nodata),
+        "crs": cube.crs.to_string() if cube.crs else None,
+        "transform": None if cube.transform is None else list(cube.transform[:6]),
+        "wavelengths_nm": _listed(source.layout.wavelengths_nm),
+        "fwhm_nm": _listed(source.layout.fwhm_nm),
+        "gains": _listed(source.gains),
+        "offsets": _listed(source.offsets),
+    }
+
+
+def _listed(values: np.ndarray | None) -> list[float] | None:
+    return None if values is None else values.tolist()

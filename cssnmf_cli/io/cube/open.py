@@ -1,0 +1,117 @@
+"""Open a file or an array as a cube."""
+
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.base.source import CubeLayout, Source
+from cssnmf_cli.io.containers.arrays import open_array
+from cssnmf_cli.io.cube.cube import MARKED_BAD, Cube
+from cssnmf_cli.io.cube.decoding import stored_value
+from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.readers.registry import open_source
+
+_ARRAY = "the array"
+_DEFAULTS = CubeOptions()
+
+
+def open_cube(
+    source: str | os.PathLike[str] | np.ndarray, options: CubeOptions = _DEFAULTS
+) -> Cube:
+    """Open a file, or an array of (rows, columns, bands) or (pixels, bands).
+
+    Raises
+    ------
+    InputError
+        If it is not a cube, or `options` do not fit it.
+    """
+    if isinstance(source, str | os.PathLike):
+        path, name = Path(source), os.fspath(source)
+        found = open_source(Path(source), options)
+    else:
+        path, name = None, _ARRAY
+        found = open_array(source, options, name)
+    _check_fit(found, options, name)
+    layout = found.layout
+    if path and not layout.is_image:
+        _warn(
+            f"{name}: the image's size is unknown, so it is read as a list of {layout.rows:,} "
+            f"spectra of {layout.bands} bands. For maps, give --shape ROWSxCOLUMNS."
+        )
+    nodata = layout.nodata if options.nodata is None else float(options.nodata)
+    if options.nodata is not None and _never_stored(options.nodata, layout.dtype):
+        _warn(f"{name}: --nodata {nodata:g} matches nothing, as the file stores {layout.dtype}.")
+    mask = None if options.mask is None else _open_mask(Path(options.mask), layout)
+    return _choose_bands(replace(whole_cube(found, path), nodata=nodata, mask=mask), options)
+
+
+def whole_cube(source: Source, path: Path | None) -> Cube:
+    """All bands and pixels of a source."""
+    layout = source.layout
+    bands = Bands(np.arange(layout.bands) + 1, layout.wavelengths_nm, layout.fwhm_nm, layout.bands)
+    return Cube(path, str(path or _ARRAY), source, bands, layout.nodata)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _never_stored(value: float, dtype: str) -> bool:
+    return not np.isnan(value) and stored_value(value, np.dtype(dtype)) is None
+
+
+def _check_fit(source: Source, options: CubeOptions, name: str) -> None:
+    rows, columns = source.layout.rows, source.layout.columns
+    if source.is_classification:
+        raise InputError(f"{name}: it is a classification image, not a cube of spectra.")
+    if options.variable is not None and source.variable is None:
+        raise InputError(f"{name}: it has no named arrays ({source.format}); drop --variable.")
+    if options.shape is not None and tuple(options.shape) != (rows, columns):
+        raise InputError(f"{name}: it has {rows} x {columns} pixels; correct or drop --shape.")
+
+
+def _choose_bands(cube: Cube, options: CubeOptions) -> Cube:
+    numbers, wavelengths = cube.band_numbers, cube.wavelengths_nm
+    cube = cube.without_bands(cube.source.bad_bands, MARKED_BAD)
+    if options.bands is not None:
+        if beyond := [number for number in options.bands if not 1 <= number <= len(numbers)]:
+            raise InputError(
+                f"{cube.name}: --bands names band {beyond[-1]}, "
+                f"but its bands are 1 to {len(numbers)}."
+            )
+        cube = cube.without_bands(np.setdiff1d(numbers, options.bands), "not in --bands")
+    for low, high in options.exclude_nm or ():
+        if wavelengths is None:
+            raise InputError(f"{cube.name}: it has no wavelengths for --exclude-nm; use --bands.")
+        inside = (low <= wavelengths) & (wavelengths <= high)
+        if not inside.any():
+            _warn(
+                f"{cube.name}: --exclude-nm {low:g}-{high:g} matches none of its bands "
+                f"({wavelengths.min():g} to {wavelengths.max():g} nm)."
+            )
+        cube = cube.without_bands(numbers[inside], "in --exclude-nm")
+    return cube
+
+
+def _open_mask(path: Path, cube: CubeLayout) -> Source:
+    mask = open_source(path, CubeOptions(shape=(cube.rows, cube.columns)), as_mask=True)
+    layout = mask.layout
+    if (layout.rows, layout.columns, layout.bands) != (cube.rows, cube.columns, 1):
+        raise InputError(
+            f"{path}: a mask needs the cube's {cube.rows} x {cube.columns} pixels and one band, "
+            f"but this has {layout.rows} x {layout.columns} pixels and {layout.bands}."
+        )
+    if layout.transform and cube.transform:
+        corners = np.array([[0, cube.columns, 0], [0, 0, cube.rows], [1, 1, 1]])
+        ours, theirs = (np.reshape(each[:], (3, 3)) for each in (cube.transform, layout.transform))
+        if np.abs(np.linalg.pinv(ours) @ theirs @ corners - corners).max() > 0.5:
+            raise InputError(
+                f"{path}: the mask lies elsewhere on the map than the cube. "
+                "Resample it to the cube's grid, for example with `rio warp --like`."
+            )
+    return mask

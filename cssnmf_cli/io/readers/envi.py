@@ -1,0 +1,161 @@
+"""ENVI: a text header beside a plain or gzipped binary."""
+
+import gzip
+import uuid
+import warnings
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.cache import RecentCache
+from cssnmf_cli.io.base.failures import reading, unpacking
+from cssnmf_cli.io.base.limits import MAX_DEFLATE_RATIO
+from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
+from cssnmf_cli.io.base.text import read_start
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.envi_header import DATA_TYPES, Header
+from cssnmf_cli.io.containers.raw import INTERLEAVES, RawArray, RawStore, Scratch, write_all
+
+BINARY_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex")
+TIFF_SUFFIXES = (".tif", ".tiff")
+_UNPACKED = RecentCache(2)
+
+
+def describes_tiff(header: Header) -> bool:
+    """Whether the header says that it is the sidecar of a TIFF."""
+    return header.word("interleave").startswith("tif") or "tiff" in header.word("file type")
+
+
+def is_library(header: Header) -> bool:
+    """Whether the header is that of a spectral library."""
+    return "spectral library" in header.word("file type")
+
+
+def find_binary(header: Header) -> Path:
+    """The one data file that a header describes."""
+    stem = header.path.stem
+    plain = [*BINARY_SUFFIXES]
+    if header.integer("file compression", 0):
+        plain += [suffix + ".gz" for suffix in BINARY_SUFFIXES]
+    for suffixes in (TIFF_SUFFIXES, plain) if describes_tiff(header) else (plain, TIFF_SUFFIXES):
+        found: list[Path] = []
+        for suffix in suffixes:
+            spellings = (header.path.with_name(stem + each) for each in (suffix, suffix.upper()))
+            found += [path for path in spellings if path.is_file()][:1]
+        # A binary that has a header under its own full name belongs to that one.
+        found = [p for p in found if p.name == stem or not Path(f"{p}.hdr").is_file()]
+        if len(found) > 1:
+            names = " and ".join(path.name for path in found)
+            raise header.error(f"it could describe {names}. Name the data file, not the header.")
+        if found:
+            return found[0]
+    tried = ", ".join(stem + suffix for suffix in (*BINARY_SUFFIXES, TIFF_SUFFIXES[0]))
+    raise header.error(f"its data file is missing. Tried {tried}.")
+
+
+def open_envi(header: Header, binary: Path) -> Source:
+    """Open an ENVI image."""
+    if is_library(header):
+        raise header.error(
+            "it is a spectral library, not a cube. Give it to --library, --endmembers or --truth."
+        )
+    layout, store = open_binary(header, binary)
+    wavelengths, fwhm = header.wavelengths(layout.bands)
+    layout = replace(layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm)
+    if "map info" in header.fields:
+        from cssnmf_cli.io.containers.gdal import envi_position
+
+        crs, transform = envi_position(header.fields, header.path)
+        layout = replace(layout, crs=crs, transform=transform)
+    gains, offsets = header.scaling(layout.bands)
+    return Source(
+        f"ENVI {(header.word('interleave') or 'bsq').upper()}",
+        layout,
+        store,
+        (header.path, binary),
+        bad_bands=header.bad_bands(layout.bands),
+        gains=gains,
+        offsets=offsets,
+        is_classification="classification" in header.word("file type"),
+        band_names=tuple(header.items("band names")),
+    )
+
+
+def open_binary(header: Header, binary: Path) -> tuple[CubeLayout, Store]:
+    """The array that a header describes, checked against the size of its file."""
+    rows, columns, bands = (header.integer(key) for key in ("lines", "samples", "bands"))
+    code, order = header.integer("data type"), header.integer("byte order", 0)
+    interleave = header.word("interleave") or "bsq"
+    if code not in DATA_TYPES:
+        raise header.error(f"`data type = {code}` is not one of ENVI's numeric types.")
+    if order > 1:
+        raise header.error(f"`byte order` must be 0 or 1, not {order}.")
+    if interleave not in INTERLEAVES:
+        raise header.error(f"`interleave` must be bsq, bil or bip, not {interleave[:40]!r}.")
+    for key in "major frame offsets", "minor frame offsets":
+        if (padding := header.numbers(key, 2)) is not None and padding.any():
+            raise header.error(f"`{key}` are not supported. Convert the file with gdal_translate.")
+    nodata = header.number("data ignore value")
+    layout = CubeLayout(rows, columns, bands, DATA_TYPES[code], nodata=nodata)
+    check_layout(layout, header.path)
+    dtype = np.dtype(layout.dtype).newbyteorder(">" if order else "<")
+    offset = header.integer("header offset", 0)
+    array = RawArray((rows, columns, bands), dtype, INTERLEAVES[interleave], offset)
+    size = binary.stat().st_size
+    declared = header.integer("file compression", 0)
+    if (declared or size != array.end) and size and read_start(binary, 3) == b"\x1f\x8b\x08":
+        return layout, _GzipStore(binary, array)
+    _check_size(binary, size, array)
+    return layout, RawStore(binary, array)
+
+
+def _check_size(binary: Path, size: int, array: RawArray) -> None:
+    rows, columns, bands = array.shape
+    sizes = (
+        f"{binary}: it holds {size} bytes, but its header describes {array.end} "
+        f"({rows} lines x {columns} samples x {bands} bands of {array.dtype.name})."
+    )
+    if size < array.end:
+        raise InputError(f"{sizes} The file is cut short, or the header is wrong.")
+    if size > array.end:
+        advice = f"The last {size - array.end} are ignored; check the header's sizes and offset."
+        warnings.warn(f"{sizes} {advice}", InputWarning, stacklevel=2)
+
+
+class _GzipStore(Store):
+    """A gzip stream cannot be read by windows, so each process unpacks it to a scratch file."""
+
+    def __init__(self, path: Path, array: RawArray) -> None:
+        self.path, self.array, self.block = path.absolute(), array, array.block
+        self._key = uuid.uuid4()
+        size = path.stat().st_size
+        if array.end > size * MAX_DEFLATE_RATIO:
+            raise InputError(
+                f"{path}: its header describes {array.end} bytes, "
+                f"more than {size} bytes of gzip can hold. The header is wrong."
+            )
+        with path.open("rb") as file:
+            file.seek(max(0, size - 4))
+            stated_size = int.from_bytes(file.read(), "little")
+        if stated_size != array.end % 2**32:  # damaged, or several streams: unpacking tells
+            _check_size(path, self._unpacked()[1], array)
+
+    def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        scratch = self._unpacked()[0]
+        with reading(self.path):
+            return scratch.read(window, bands)
+
+    def _unpacked(self) -> tuple[Scratch, int]:
+        return _UNPACKED.get(self._key, self._unpack)
+
+    def _unpack(self) -> tuple[Scratch, int]:
+        with reading(self.path, EOFError, zlib.error), gzip.open(self.path) as packed:
+            scratch, size = Scratch(self.array), 0
+            while chunk := packed.read(2**22):
+                with unpacking(self.path):
+                    write_all(scratch.file, memoryview(chunk)[: max(0, self.array.end - size)])
+                size += len(chunk)
+        return scratch, size

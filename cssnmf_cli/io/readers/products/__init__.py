@@ -1,0 +1,1 @@
+"""Readers of one sensor's products."""

@@ -1,0 +1,135 @@
+"""GeoTIFF, and any other raster that GDAL opens."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.failures import reading, require_size
+from cssnmf_cli.io.base.source import BlockStore, CubeLayout, Source, check_layout, take_bands
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.gdal import (
+    GDAL_ERRORS,
+    envi_position,
+    gdal_window,
+    open_raster,
+    position,
+)
+from cssnmf_cli.io.readers.raster_bands import BandTags
+
+_RAW_DRIVERS = ("EHdr", "ENVI", "GenBin", "PAux")
+
+
+class GdalStore(BlockStore):
+    """Each read opens the file anew: threads share nothing, and GDAL's cache never builds up."""
+
+    def __init__(self, name: str, layout: CubeLayout, dataset: Any, indexes: list[int]) -> None:
+        super().__init__(layout, dataset.block_shapes[0])
+        self.name, self.dtype, self.indexes = name, layout.dtype, np.array(indexes)
+        self.alpha = next((i for i in dataset.indexes if i not in set(indexes)), None)
+        flags = dataset.mask_flag_enums[0]
+        self.has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
+        self.is_plain_bip = dataset.interleaving == Interleaving.pixel and not dataset.compression
+
+    def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        # GDAL copies uncompressed pixels straight through if all bands are wanted, in that order.
+        direct = self.is_plain_bip and 2 * len(bands) > len(self.indexes)
+        with (
+            reading(self.name, *GDAL_ERRORS),
+            rasterio.Env(GTIFF_DIRECT_IO=direct),
+            open_raster(self.name) as dataset,
+        ):
+            if not direct:
+                values = dataset.read(self.indexes[bands].tolist(), window=gdal_window(window))
+                return values.transpose(1, 2, 0)
+            values = np.empty((window.rows, window.columns, dataset.count), self.dtype)
+            dataset.read(out=values.transpose(2, 0, 1), window=gdal_window(window))
+        return take_bands(values, self.indexes[bands] - 1)
+
+    def present(self, window: Window) -> np.ndarray | None:
+        if self.alpha is None and not self.has_mask:
+            return None
+        with reading(self.name, *GDAL_ERRORS), rasterio.Env(), open_raster(self.name) as dataset:
+            if self.has_mask:
+                return dataset.read_masks(1, window=gdal_window(window)) != 0
+            return dataset.read(self.alpha, window=gdal_window(window)) != 0
+
+
+def gdal_knows(path: Path) -> bool:
+    """Whether GDAL has a driver for the file."""
+    try:
+        open_raster(path).close()
+    except GDAL_ERRORS:
+        return False
+    return True
+
+
+def open_gdal(path: Path, variable: str | None = None) -> Source:
+    """Open a raster, or the subdataset `variable` of a container."""
+    with reading(path, *GDAL_ERRORS), rasterio.Env():
+        name, variable = _choose_dataset(path, variable)
+        with open_raster(name) as dataset:
+            return _describe(dataset, path, name, variable)
+
+
+def _choose_dataset(path: Path, variable: str | None) -> tuple[str, str | None]:
+    with open_raster(path) as dataset:
+        parts = {name.rsplit(":", 1)[-1].strip("/"): name for name in dataset.subdatasets}
+        if dataset.count and not (variable and parts):
+            return str(path.absolute()), None
+    if variable is not None and variable.strip("/") in parts:
+        return parts[variable.strip("/")], variable
+    raise InputError(
+        f"{path}: name the cube with --variable. It holds: {', '.join(parts)[:300] or 'no raster'}."
+    )
+
+
+def _describe(dataset: Any, path: Path, name: str, variable: str | None) -> Source:
+    check_layout(CubeLayout(dataset.height, dataset.width, dataset.count, dataset.dtypes[0]), path)
+    if len(set(dataset.dtypes)) > 1 or len(set(map(str, dataset.nodatavals))) > 1:
+        raise InputError(
+            f"{path}: its bands differ in type or in nodata value. "
+            "Make them alike, for example with `gdalwarp -ot Float32 -dstnodata nan`."
+        )
+    _check_complete(dataset, path)
+    colours = dataset.colorinterp
+    indexes = [i for i in dataset.indexes if colours[i - 1] != ColorInterp.alpha] or [1]
+    tags = BandTags(dataset, indexes, path)
+    crs, transform = position(dataset)
+    if transform is None and tags.sidecar and "map info" in tags.sidecar.fields:
+        crs, transform = envi_position(tags.sidecar.fields, tags.sidecar.path)
+    size = (dataset.height, dataset.width, len(indexes))
+    layout = CubeLayout(
+        *size, dataset.dtypes[0], *tags.wavelengths(), tags.nodata(), crs, transform
+    )
+    files = [path, *map(Path, dataset.files), *([tags.sidecar.path] if tags.sidecar else [])]
+    gains, offsets = tags.scaling()
+    return Source(
+        "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver,
+        layout,
+        GdalStore(name, layout, dataset, indexes),
+        tuple({file.absolute(): file for file in reversed(files)}.values())[::-1],
+        variable,
+        tags.bad_bands(),
+        gains,
+        offsets,
+        is_classification=colours[0] == ColorInterp.palette,
+        band_names=tuple(name or "" for name in dataset.descriptions),
+    )
+
+
+def _check_complete(dataset: Any, path: Path) -> None:
+    """Refuse at once a file that ends early. GDAL would read a raw one as zeros."""
+    needed = 0
+    if dataset.driver in _RAW_DRIVERS:
+        values = dataset.height * dataset.width * dataset.count
+        needed = values * np.dtype(dataset.dtypes[0]).itemsize
+    elif dataset.driver == "GTiff":
+        rows, columns = dataset.block_shapes[0]
+        last = f"{(dataset.width - 1) // columns}_{(dataset.height - 1) // rows}"
+        extent = (f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}")
+        needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in extent)
+    require_size(path, needed)

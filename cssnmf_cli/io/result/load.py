@@ -1,0 +1,237 @@
+"""A result folder, as it is read back."""
+
+import csv
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.result.map_files import MapReader
+
+FORMAT_VERSION = 1
+RECORD = "run.json"
+ENDMEMBERS = "endmembers.csv"
+SPREAD = "endmember_spread.csv"
+REPORT = "report.html"
+#: What `evaluate` writes beside a result. They go when the result is replaced.
+EVALUATION_FILES = ("evaluation.json", "evaluation.html")
+
+MapName = Literal["abundances", "brightness", "residual", "pure_pixels", "classes"]
+
+
+@dataclass(frozen=True)
+class CubeMaps:
+    """One input cube of a result, and the way to its maps.
+
+    Attributes
+    ----------
+    path
+        The cube's absolute path when it was unmixed; None for an array.
+    folder
+        Where its maps are: the result's folder or, in a batch, one inside it.
+    error
+        Why it has no maps, if it failed in a batch. The fields below are then empty.
+    record
+        Its whole entry in run.json, with what was left out and why.
+    """
+
+    path: Path | None
+    folder: Path
+    error: str | None
+    rows: int
+    columns: int
+    is_image: bool
+    valid_pixels: int
+    record: dict[str, Any] = field(repr=False)
+
+    def has(self, name: MapName) -> bool:
+        """Whether this map was written: brightness and classes go with one kind of abundances."""
+        return f"{name}.tif" in self.record.get("maps", ())
+
+    def open(self, name: MapName = "abundances") -> MapReader:
+        """A reader of the map by windows, or as an overview."""
+        if not self.has(name):
+            raise InputError(f"{self.folder}: {self.error or f'this result has no {name}.tif'}")
+        return MapReader(self.folder / f"{name}.tif")
+
+    def read(self, name: MapName = "abundances") -> np.ndarray:
+        """The whole map as float32, NaN where there is no data.
+
+        Abundances are (rows, columns, rank) and the others (rows, columns). For a list of
+        spectra, the first two axes are one.
+        """
+        shape = (self.rows, self.columns) if self.is_image else (self.rows,)
+        return self.open(name).read().reshape((*shape, -1) if name == "abundances" else shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `unmix` found. Every list is in the order of the endmembers.
+
+    Attributes
+    ----------
+    endmembers : (rank, bands)
+        In the cube's physical units.
+    spread : (rank, bands), or None if the endmembers were given
+        Each band's standard deviation over the endmember's pure pixels.
+    pure_pixel_counts, shares
+        How many pixels each endmember rests on, and its part of the sum of all abundances.
+    scale_factors
+        Each endmember as it was fitted, over the one given here: 1 unless `scaling` is not "none".
+    relative_error
+        |pixels - fit| / |pixels|, over all valid pixels as scaled.
+    record
+        All of run.json. The properties below read from it.
+    """
+
+    folder: Path
+    names: tuple[str, ...]
+    endmembers: np.ndarray = field(repr=False)
+    spread: np.ndarray | None = field(repr=False)
+    bands: Bands = field(repr=False)
+    pure_pixel_counts: tuple[int, ...]
+    shares: tuple[float, ...]
+    scale_factors: tuple[float, ...] = field(repr=False)
+    relative_error: float
+    cubes: tuple[CubeMaps, ...] = field(repr=False)
+    record: dict[str, Any] = field(repr=False)
+
+    @property
+    def rank(self) -> int:
+        """The number of endmembers."""
+        return len(self.names)
+
+    @property
+    def abundances(self) -> np.ndarray:
+        """The only cube's abundances, read whole; for a batch, use `cubes`."""
+        if len(self.cubes) > 1:
+            raise InputError(f"{self.folder} holds a batch: use cubes[index].read()")
+        return self.cubes[0].read()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting as resolved: preset, method, abundances, seed, scaling and the rest."""
+        return self.record["settings"]
+
+    @property
+    def scaling(self) -> str:
+        """How pixels were scaled for the fit: "none", "max", "sqrt" or "l1"."""
+        return self.record["map_scaling"]
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What the method chose, or was told to use."""
+        return self.record["choices"]
+
+    @property
+    def history(self) -> dict[str, list[float]] | None:
+        """The solver's "mu", "trace" and "residual" after each iteration, if it ran."""
+        return self.record["solver_history"]
+
+    @property
+    def rank_choice(self) -> dict[str, Any] | None:
+        """Unless the rank was given: "rank", "runner_up", "clarity", "ranks" and "errors"."""
+        return self.record["rank_choice"]
+
+    @property
+    def library_matches(self) -> list[dict[str, Any]]:
+        """With a library, each endmember's "name", "angle_degrees", "accepted" and "runners_up"."""
+        return [match for each in self.record["endmembers"] if (match := each.get("library_match"))]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every warning of the run."""
+        return tuple(self.record["warnings"])
+
+    @property
+    def command(self) -> str | None:
+        """The shell command that repeats the run; None if an input was an array."""
+        return self.record["command"]
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read the folder that `unmix` wrote. Maps are read only when they are asked for."""
+    folder = Path(folder)
+    if folder.name == RECORD and folder.is_file():
+        folder = folder.parent
+    if not (folder / RECORD).is_file():
+        cause = f"it has no {RECORD}" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: {cause}. Name a folder that `cssnmf unmix` wrote.")
+    return read_result(folder, folder / RECORD)
+
+
+def read_result(folder: Path, record_path: Path) -> Result:
+    """The result whose tables and maps are in `folder`, as the record at `record_path` has it."""
+    try:
+        record = json.loads(record_path.read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder}: its format is version {record['format_version']}, and this cssnmf "
+                f"reads up to {FORMAT_VERSION}. Upgrade cssnmf."
+            )
+        return _result(folder, record)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be read: {error.strerror}.") from error
+    except (ValueError, LookupError, TypeError, csv.Error) as error:
+        raise InputError(
+            f"{folder}: the result is damaged ({type(error).__name__}: {error}). Unmix again."
+        ) from error
+
+
+def written_files(folder: Path) -> list[Path]:
+    """The files of a result that cssnmf wrote, with run.json last; none for any other folder."""
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        names = [Path(name) for name in record["files"]] if record["format_version"] else []
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+    root = folder.resolve()
+    inside = [name for name in names if (root / name).parent.resolve().is_relative_to(root)]
+    others = (name for name in inside if not name.is_absolute() and name != Path(RECORD))
+    return [*others, *map(Path, EVALUATION_FILES), Path(RECORD)]
+
+
+def _result(folder: Path, record: dict[str, Any]) -> Result:
+    described = record["endmembers"]
+    bands = Bands(**record["bands"])
+    shape = (len(described), len(bands))
+    return Result(
+        folder=folder,
+        names=tuple(each["name"] for each in described),
+        endmembers=_read_table(folder / ENDMEMBERS, shape),
+        spread=_read_table(folder / SPREAD, shape) if SPREAD in record["files"] else None,
+        bands=bands,
+        pure_pixel_counts=tuple(each["pure_pixels"] for each in described),
+        shares=tuple(each["share"] for each in described),
+        scale_factors=tuple(each["scale_factor"] for each in described),
+        relative_error=record["relative_error"],
+        cubes=tuple(_cube_maps(folder, entry) for entry in record["inputs"]),
+        record=record,
+    )
+
+
+def _cube_maps(folder: Path, entry: dict[str, Any]) -> CubeMaps:
+    return CubeMaps(
+        path=entry["path"] and Path(entry["path"]),
+        folder=folder / entry["folder"],
+        error=entry["error"],
+        rows=entry.get("rows", 0),
+        columns=entry.get("columns", 0),
+        is_image=entry.get("is_image", True),
+        valid_pixels=entry.get("valid_pixels", 0),
+        record=entry,
+    )
+
+
+def _read_table(path: Path, shape: tuple[int, int]) -> np.ndarray:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        _, *rows = csv.reader(file)
+    values = np.array([row[2:] for row in rows if row], float).T
+    if values.shape != shape:
+        raise ValueError(f"{path.name} does not hold {shape[0]} spectra of {shape[1]} bands")
+    return values

@@ -1,0 +1,1 @@
+"""Named spectra from a file: given endmembers, a library or a reference."""

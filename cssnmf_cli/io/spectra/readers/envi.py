@@ -1,0 +1,103 @@
+"""ENVI's spectral libraries and ASCII plot files."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.failures import writing
+from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.envi_header import (
+    Header,
+    array_fields,
+    format_header,
+    wavelength_fields,
+)
+from cssnmf_cli.io.cube.decoding import stored_value
+from cssnmf_cli.io.readers.envi import describes_tiff, find_binary, is_library, open_binary
+from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
+from cssnmf_cli.io.spectra.table.axis import axis_kind
+from cssnmf_cli.io.spectra.table.cells import Row, split_rows
+from cssnmf_cli.io.spectra.table.columns import from_columns
+from cssnmf_cli.io.spectra.table.own_csv import protect
+
+# ENVI has no key for these, and without them a library with no wavelengths could not be matched.
+_BAND_NUMBERS = "source band numbers"
+_COLUMN = re.compile(r"\s*Column\s+\d+\s*:\s*(.*?)\s*(?:~~\d+.*|##\d+,\d+,\d+)?\s*", re.IGNORECASE)
+
+
+def read_library(header: Header, binary: Path | None = None) -> Spectra:
+    """Read a library: one spectrum a line."""
+    named = "spectra names" in header.fields
+    if (
+        describes_tiff(header)
+        or header.integer("bands", 1) != 1
+        or not (is_library(header) or named)
+    ):
+        raise header.error("it describes an image, not a spectral library.")
+    binary = binary or find_binary(header)
+    layout, store = open_binary(replace(header, fields={**header.fields, "bands": "1"}), binary)
+    count, bands = layout.rows, layout.columns
+    if count * bands * 8 > MAX_SPECTRA_BYTES:
+        raise header.error(f"it is past the limit of {MAX_SPECTRA_BYTES // 2**20} MiB for spectra.")
+    names = header.items("spectra names")
+    if names and len(names) != count:
+        raise header.error(
+            f"`spectra names` has {len(names)} names for {count} spectra. "
+            "A name cannot hold a comma."
+        )
+    stored = store.read(Window(0, 0, count, bands), np.array([0]))[:, :, 0]
+    gain, offset = header.scaling(1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = stored.astype(float) * (1 if gain is None else gain)
+        values += 0 if offset is None else offset
+    if (nodata := stored_value(layout.nodata, stored.dtype)) is not None:
+        values[stored == nodata] = np.nan
+    values[:, [number - 1 for number in header.bad_bands(bands)]] = np.nan
+    numbers = header.numbers(_BAND_NUMBERS, bands)
+    return Spectra(
+        values,
+        complete_names(names, count),
+        *header.wavelengths(bands),
+        None if numbers is None else np.nan_to_num(numbers).clip(0, 2**31).astype(int),
+        files=(header.path, binary),
+    )
+
+
+def write_envi_library(path: Path, spectra: Spectra) -> None:
+    """Write `path` (.sli) and its .hdr. In names, commas become `;` and braces parentheses."""
+    count, bands = spectra.values.shape
+    fields = array_fields(count, bands, 1, "float32")
+    fields |= {"file type": "ENVI Spectral Library", "interleave": "bsq"}
+    fields |= {"spectra names": list(spectra.names), _BAND_NUMBERS: spectra.band_numbers}
+    fields |= wavelength_fields(spectra.wavelengths_nm, spectra.fwhm_nm)
+    with writing(path):
+        path.write_bytes(spectra.values.astype("<f4").tobytes())
+        path.with_suffix(".hdr").write_text(format_header(fields), encoding="utf-8")
+
+
+def read_plot_file(text: str, path: Path) -> Spectra:
+    """Read an ASCII plot file: a line that names each column, then the columns."""
+    lines = text.split("\n")
+    named = {at: found[1] for at, line in enumerate(lines) if (found := _COLUMN.fullmatch(line))}
+    if len(named) < 2:
+        raise InputError(f"{path}: an ENVI plot file needs a `Column N: name` line a column.")
+    rows = split_rows("\n" * (max(named) + 1) + "\n".join(lines[max(named) + 1 :]), path)
+    axis, *names = named.values()
+    labels = [axis if axis_kind(axis) else "wavelength", *map(protect, names)]
+    return _without_repeats(from_columns([Row(1, labels)], rows, path), path)
+
+
+def _without_repeats(spectra: Spectra, path: Path) -> Spectra:
+    """A curve that was plotted twice is one spectrum."""
+    first: dict[tuple[str, bytes], int] = {}
+    for index, (name, values) in enumerate(zip(spectra.names, spectra.values, strict=True)):
+        if first.setdefault((name, values.tobytes()), index) != index:
+            message = f"{path}: `{name}` is there twice with the same values; it is read once."
+            warnings.warn(message, InputWarning, stacklevel=2)
+    names = tuple(name for name, _ in first)
+    return replace(spectra, values=spectra.values[list(first.values())], names=names)

@@ -1,0 +1,1 @@
+"""Spectra in delimited text, however it is laid out."""

@@ -1,0 +1,1 @@
+"""Nonnegative least squares: from endmembers to abundances."""

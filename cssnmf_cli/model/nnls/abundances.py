@@ -1,0 +1,74 @@
+"""Abundances: nonnegative least squares, with or without the sum-to-one constraint."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from cssnmf_cli.model.nnls.active_set import fit_projected, project
+
+# With fewer pixels than this for each, threads cost more to start than they save.
+_PIXELS_PER_THREAD = 2000
+
+
+def nnls(W: np.ndarray, M: np.ndarray, threads: int = 1) -> np.ndarray:
+    """The H >= 0 (r, n) that minimises |M - WH|_F."""
+    return fit(W, M, threads=threads)[0]
+
+
+def squared_residual(W: np.ndarray, M: np.ndarray) -> float:
+    """The least |M - WH|_F^2 over H >= 0."""
+    return float(fit(W, M)[1].sum())
+
+
+def fractions(H: np.ndarray) -> np.ndarray:
+    """Each column of H over its sum; equal shares where the sum is zero."""
+    sums = H.sum(axis=0)
+    return np.divide(H, sums, out=np.full_like(H, 1 / len(H)), where=sums > 0)
+
+
+def coordinates(V: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """V'M (k, n) for V (m, k) of orthonormal columns, and each column's squared remainder (n,).
+
+    Unlike BLAS, it rounds a column in the same way whatever its neighbours are.
+    """
+    (m, k), n = V.shape, M.shape[1]
+    Q = np.zeros((-(-k // 4) * 4, m))
+    Q[:k] = V.T
+    Y, outside = np.empty((n, k)), np.empty(n)
+    pixels = np.require(M.T, np.float32 if M.dtype == np.float32 else float, ["C", "W"])
+    project(pixels, Q, Y, outside)
+    return Y.T, outside
+
+
+def fit(
+    W: np.ndarray, M: np.ndarray, *, sum_to_one: bool = False, threads: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit each finite column of M (m, n) by W (m, r): NNLS or, with `sum_to_one`, FCLS.
+
+    Returns H (r, n) and each column's squared residual (n,), in float64. A column's result
+    depends on no other column. M is not copied if it is the transpose of a C-ordered float array.
+    """
+    W = np.asarray(W, np.float64)
+    (m, r), n = W.shape, M.shape[1]
+    lengths = np.sqrt(np.einsum("ij,ij->j", W, W))
+    unit = lengths.max() or 1.0
+    # NNLS is the same for unit endmembers, where one tolerance suits dark and bright alike.
+    lengths = np.full(r, unit) if sum_to_one else np.where(lengths > 0, lengths, unit)
+    factors = np.linalg.qr(W / lengths)
+    V, A = np.zeros((m, r)), np.zeros((r, r))
+    V[:, : min(m, r)], A[:, :m] = factors.Q, factors.R.T
+
+    def fit_part(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        H, outside = coordinates(V, part)
+        inside = np.zeros_like(outside)
+        H *= 1 / unit
+        fit_projected(A, sum_to_one, H.T, inside)
+        H *= (unit / lengths)[:, None]
+        return H, outside + inside * unit**2
+
+    parts = min(threads, n // _PIXELS_PER_THREAD)
+    if parts <= 1:
+        return fit_part(M)
+    with ThreadPoolExecutor(parts) as pool:
+        H, errors = zip(*pool.map(fit_part, np.array_split(M, parts, axis=1)), strict=True)
+    return np.hstack(H), np.concatenate(errors)

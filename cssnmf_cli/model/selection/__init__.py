@@ -1,0 +1,1 @@
+"""Algorithm 2: from X to pure pixels."""

@@ -1,0 +1,1 @@
+"""One run of `unmix`, step by step: start at run.py."""

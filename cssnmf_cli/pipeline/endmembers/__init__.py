@@ -1,0 +1,1 @@
+"""The steps that find, average and name the endmembers."""

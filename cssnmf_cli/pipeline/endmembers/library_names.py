@@ -1,0 +1,39 @@
+"""What the endmembers are called."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.spectra.onto_bands import match_to_bands
+from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.pipeline.endmembers.library_search import nearest_spectra
+from cssnmf_cli.pipeline.materials import Materials
+from cssnmf_cli.pipeline.request import UnmixSettings
+from cssnmf_cli.scene.batch import distinct
+
+
+def usable_library(library: Spectra, bands: Bands) -> Spectra:
+    """The library on those of `bands` that it covers; an InputError if it can name nothing."""
+    library = match_to_bands(library, bands, partial=True)
+    if not library.values.any():
+        raise InputError(f"{library.source}: every spectrum is zero in the bands that are used.")
+    return library
+
+
+def looked_up(materials: Materials, library: Spectra) -> Materials:
+    """`materials` with their nearest spectra in `library`, which is from `usable_library`."""
+    covered = np.isin(materials.bands.band_numbers, np.asarray(library.band_numbers))
+    matches = nearest_spectra(materials.spectra[:, covered], library.values, library.names)
+    return replace(materials, matches=matches)
+
+
+def named(materials: Materials, settings: UnmixSettings) -> Materials:
+    """`materials` with their names. It is called again whenever their order changes."""
+    numbered = (f"endmember_{number}" for number in range(1, materials.rank + 1))
+    names = list(numbered if settings.endmembers is None else materials.names)
+    for index, match in enumerate(materials.matches):
+        if match["accepted"]:
+            names[index] = match["name"]
+    return replace(materials, names=tuple(distinct(names, "{} {}")))

@@ -1,0 +1,94 @@
+"""The pixels that each endmember is the average of: their map, and their statistics."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.pipeline.abundances.fitting import scale_pixels
+from cssnmf_cli.pipeline.abundances.mapping import map_writer
+from cssnmf_cli.pipeline.materials import Materials
+from cssnmf_cli.scene.sweep import Scene, Tile
+
+PURE_PIXELS = "pure_pixels.tif"
+_NONE = np.zeros(0, np.int64)
+_WINDOW_PIXELS = 2**20
+
+
+def write_labels(
+    folder: Path, cube: Cube, places: np.ndarray = _NONE, labels: np.ndarray = _NONE
+) -> None:
+    """Write the map that has `labels` at the row-major `places`, and 0 elsewhere."""
+    with map_writer(folder / PURE_PIXELS, "pure_pixels", cube) as writer:
+        for window in Window(0, 0, cube.rows, cube.columns).strips(_WINDOW_PIXELS):
+            offsets = places - (window.row * cube.columns + window.column)
+            inside = (offsets >= 0) & (offsets < window.size)
+            values = np.zeros(window.size, np.uint8)
+            values[offsets[inside]] = labels[inside]
+            writer.write(window, values)
+
+
+def redraw(
+    scene: Scene,
+    materials: Materials,
+    classify: Callable[[np.ndarray], np.ndarray],
+    relabel: np.ndarray,
+    folders: Sequence[Path],
+) -> Materials:
+    """Make each endmember the mean of its pure pixels in the whole scene, and map those.
+
+    `relabel` turns the labels of `classify` into those of `materials`.
+    """
+    by_cube: list[np.ndarray] = []
+
+    def gather(number: int, outcomes: Iterator[tuple[Window, tuple[np.ndarray, ...]]]) -> None:
+        total = np.zeros((3, *materials.spectra.shape))
+        with map_writer(
+            folders[number] / PURE_PIXELS, "pure_pixels", scene.cubes[number]
+        ) as writer:
+            for window, (labels, moments) in outcomes:
+                writer.write(window, labels)
+                total += moments
+        by_cube.append(total)
+
+    work = functools.partial(_label_tile, classify, relabel, materials.spectra)
+    scene.sweep("Averaging pure pixels", work, gather)
+    scene.require_cubes()
+    counts, sums, squares = np.sum(by_cube, axis=0)
+    shift = sums / np.maximum(counts, 1)
+    spectra = (materials.spectra + shift).astype(np.float32)
+    spread = np.sqrt(np.maximum(squares / np.maximum(counts, 1) - shift**2, 0))
+    return replace(
+        materials,
+        spectra=spectra,
+        spread=spread.astype(np.float32),
+        counts=counts[:, 0].astype(np.int64),
+        factors=1 / scale_pixels(spectra, materials.scaling)[1]
+        if materials.scaling != "max"
+        else materials.factors,
+    )
+
+
+def _label_tile(
+    classify: Callable[[np.ndarray], np.ndarray],
+    relabel: np.ndarray,
+    centres: np.ndarray,
+    tile: Tile,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The tile's labels and, for each endmember, the count, sum and sum of squares of its pixels.
+
+    The sums are taken about `centres`, so that a small spread is not lost in rounding.
+    """
+    pixels, valid = tile.block.pixels, tile.block.valid
+    labels, moments = np.zeros(len(pixels), np.uint8), np.zeros((3, *centres.shape))
+    if valid.any():
+        labels[valid] = relabel[classify((pixels if valid.all() else pixels[valid]).T)]
+    for index, centre in enumerate(centres.astype(np.float64)):
+        offsets = pixels[labels == index + 1] - centre
+        moments[0, index], moments[1, index] = len(offsets), offsets.sum(axis=0)
+        moments[2, index] = np.einsum("ij,ij->j", offsets, offsets)
+    return labels, moments

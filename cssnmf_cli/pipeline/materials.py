@@ -1,0 +1,67 @@
+"""The endmembers of a scene, with all that is known of them before the maps are made."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.model.settings import Scaling
+from cssnmf_cli.pipeline.endmembers.library_search import LibraryMatch
+
+
+@dataclass(frozen=True, eq=False)
+class Materials:
+    """Endmembers in the cube's physical units. Each array has a row for each of them.
+
+    Attributes
+    ----------
+    spectra, spread : (rank, bands) float32
+        The spread is the standard deviation over the pure pixels; None for given endmembers.
+    counts
+        The number of pure pixels.
+    factors
+        What turns a spectrum into an endmember of the pixels under `scaling`.
+    misfit_floor
+        The root-mean-square residual below which no pixel counts as badly fitted.
+    provenance
+        The parts of run.json that tell how the endmembers were found.
+    matches
+        Each one's nearest spectra in the library; empty without one.
+    """
+
+    names: tuple[str, ...]
+    spectra: np.ndarray
+    spread: np.ndarray | None
+    counts: np.ndarray
+    factors: np.ndarray
+    bands: Bands
+    scaling: Scaling = "none"
+    misfit_floor: float = 0.0
+    provenance: dict[str, Any] = field(default_factory=dict)
+    matches: tuple[LibraryMatch, ...] = ()
+
+    @property
+    def rank(self) -> int:
+        return len(self.spectra)
+
+    def reordered(self, order: np.ndarray) -> Self:
+        """The endmembers at the indices `order`. Names stay where they are: give them anew."""
+        return replace(
+            self,
+            spectra=self.spectra[order],
+            spread=None if self.spread is None else self.spread[order],
+            counts=self.counts[order],
+            factors=self.factors[order],
+            matches=self.matches and tuple(self.matches[index] for index in order),
+        )
+
+
+def falling_order(abundance_sums: np.ndarray) -> np.ndarray:
+    """The indices of the endmembers, most abundant first."""
+    return np.argsort(-abundance_sums, kind="stable")
+
+
+def relabelling(order: np.ndarray) -> np.ndarray:
+    """The table from each label (0, or a 1-based endmember) to the one it has after `order`."""
+    return np.append(0, np.argsort(order) + 1).astype(np.uint8)

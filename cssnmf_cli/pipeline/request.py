@@ -1,0 +1,173 @@
+"""What a run is asked to do, checked before any work. This module loads no numerical library."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Literal, Self, get_args
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.model import settings as model
+from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
+from cssnmf_cli.pipeline.presets import PRESETS
+
+AbundanceKind = Literal["scaled", "nnls", "fcls", "hard"]
+
+MAX_RANK = 255  # the maps of labels hold a byte for each pixel
+
+#: The values of each setting that is a choice of words.
+CHOICES: dict[str, tuple[str, ...]] = {
+    "abundances": get_args(AbundanceKind),
+    "preset": tuple(PRESETS),
+    "method": get_args(model.Method),
+    "recipe": get_args(model.Recipe),
+    "scaling": get_args(model.Scaling),
+    "control": get_args(model.Control),
+    "clustering": get_args(model.Clustering),
+    "aggregate": get_args(model.Aggregate),
+}
+_COUNTS = {"rank", "iterations", "update_every", "components", "count", "neighbours", "sample"}
+_COUNTS |= {"threads", "tile_pixels"}
+_POSITIVE = ("mu", "target", "tolerance", "threshold", "purity_angle")
+_HIGHEST = {"rank": MAX_RANK, "purity_angle": 90, "seed": 2**63 - 1}
+
+
+def _names(*kinds: Any) -> frozenset[str]:
+    return frozenset(each.name for kind in kinds for each in fields(kind))
+
+
+_ANY_METHOD = frozenset({"method", "rank", "scaling", "sample", "preset"})
+_PUBLISHED = _ANY_METHOD | _names(SolverSettings, SelectionSettings) | {"recipe"}
+# The settings that take effect with each way of getting endmembers.
+_APPLICABLE = {
+    "--recipe auto": _PUBLISHED - {"preset"} | {"refine", "purity_angle"},
+    "--recipe paper": _PUBLISHED,
+    "--method spa": _ANY_METHOD,
+    "--method sspa": _ANY_METHOD | {"neighbours", "aggregate"},
+    "--method fgnsr": _ANY_METHOD | _names(SolverSettings),
+    "--endmembers": frozenset({"rank"}),
+}
+
+
+def flag(name: str) -> str:
+    """The command-line option of a setting."""
+    return "--no-refine" if name == "refine" else "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where the work is done. With a given number of threads, the result is the same."""
+
+    threads: int | None = None
+    scheduler: str | None = None
+    tile_pixels: int | None = None
+
+    def __post_init__(self) -> None:
+        _checked({"threads": self.threads, "tile_pixels": self.tile_pixels})
+
+
+@dataclass(frozen=True)
+class UnmixSettings:
+    """Everything, beside the cubes, that a result depends on. Make one with `from_options`.
+
+    Attributes
+    ----------
+    method
+        With the preset's values filled in.
+    sample
+        How many pixels the method sees. None leaves that to the method or the preset.
+    options
+        The settings that were given, by name.
+    """
+
+    method: MethodSettings
+    preset: str | None = None
+    sample: int | Literal["all"] | None = None
+    abundances: AbundanceKind = "scaled"
+    endmembers: Path | None = None
+    library: Path | None = None
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_options(cls, **options: Any) -> Self:
+        """Settings from this class's fields and those of MethodSettings; None means not given.
+
+        Raises
+        ------
+        InputError
+            If a value is out of range, or would have no effect.
+        """
+        own = _names(cls) - {"method", "options"}
+        if unknown := sorted(options.keys() - own - _names(MethodSettings)):
+            raise TypeError(f"unknown setting {unknown[0]!r}")
+        given = _checked(options)
+        route = _route(given)
+        for name in given:
+            if name not in _APPLICABLE[route] | {"abundances", "endmembers", "library", "seed"}:
+                users = ", ".join(key for key, names in _APPLICABLE.items() if name in names)
+                raise InputError(f"{flag(name)} does not apply to {route}; it goes with {users}.")
+        _refuse_contradictions(given, route)
+        method = MethodSettings(**{name: given[name] for name in given.keys() - own})
+        if "preset" in given:
+            method = PRESETS[given["preset"]].under(method, _APPLICABLE[route])
+        return cls(method, options=given, **{name: given[name] for name in given.keys() & own})
+
+    def arguments(self) -> list[str]:
+        """The command-line arguments that give these settings."""
+        words: list[str] = []
+        for name, value in self.options.items():
+            words += [flag(name)] if value is False else [flag(name), str(value)]
+        return words
+
+
+def _route(given: Mapping[str, Any]) -> str:
+    if "endmembers" in given:
+        return "--endmembers"
+    if given.get("method", "cssnmf") != "cssnmf":
+        return f"--method {given['method']}"
+    return f"--recipe {given.get('recipe', 'paper' if 'preset' in given else 'auto')}"
+
+
+def _refuse_contradictions(given: Mapping[str, Any], route: str) -> None:
+    pairs = [("count", "threshold"), ("purity_angle", "refine")]
+    for one, other in pairs:
+        if one in given and other in given:
+            raise InputError(f"give {flag(one)} or {flag(other)}, not both.")
+    for name in ("target", "update_every"):
+        if name in given and given.get("control") == "fixed":
+            raise InputError(f"{flag(name)} does not apply to --control fixed.")
+        if name in given and "control" not in given and route == "--recipe auto":
+            raise InputError(f"{flag(name)} needs a --control: {route} keeps mu fixed.")
+    if given.get("control") == "diagonal" and "target" not in given:
+        raise InputError("--control diagonal needs a --target.")
+
+
+def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are given, in the order of their names, as plain Python values."""
+    given = {name: options[name] for name in sorted(options) if options[name] is not None}
+    if given.pop("refine", True) is False:
+        given["refine"] = False
+    return {name: _plain_value(name, value) for name, value in given.items()}
+
+
+def _plain_value(name: str, value: Any) -> Any:
+    highest = _HIGHEST.get(name, math.inf)
+    at_most = f" and at most {highest}" if name in _HIGHEST else ""
+    if name in ("endmembers", "library"):
+        return Path(value).absolute()
+    if name in CHOICES and value not in CHOICES[name]:
+        wanted = "one of " + ", ".join(CHOICES[name])
+    elif name in (*_COUNTS, "seed") and (name, value) != ("sample", "all"):
+        lowest = 0 if name == "seed" else 1
+        if isinstance(value, Integral) and lowest <= int(value) <= highest:
+            return int(value)
+        wanted = f"a whole number of at least {lowest}{at_most}" + ", or all" * (name == "sample")
+    elif name in _POSITIVE:
+        if isinstance(value, Real) and math.isfinite(value) and 0 < float(value) <= highest:
+            return float(value)
+        wanted = f"a number above 0{at_most}"
+    else:
+        return value
+    raise InputError(f"{flag(name)} must be {wanted}, not {value}.")

@@ -1,0 +1,142 @@
+"""A scene: one cube or a batch, and the one way that a pass goes over it."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError, ResultWarning
+from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.cube.decoding import Block
+from cssnmf_cli.progress import Progress, Step, silent
+from cssnmf_cli.scene.runner import Runner
+
+Outcome = TypeVar("Outcome")
+_Task = tuple[int, Cube, Window]
+_Cache = dict[tuple[Cube, Window], Block]
+
+# A scene of at most this many values is read once, and kept for the later passes.
+_CACHED_VALUES = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A window of the cube that is input `number`, counted from 0. Do not change its block."""
+
+    number: int
+    cube: Cube
+    window: Window
+    block: Block
+
+    @property
+    def places(self) -> np.ndarray:
+        """Each pixel's row-major index in its cube."""
+        return self.window.pixel_indices(self.cube.columns)
+
+
+@dataclass
+class Scene:
+    """The cubes that are in use, by the number of their input, and why the others failed."""
+
+    runner: Runner
+    progress: Progress = silent
+    tile_pixels: int | None = None
+    is_batch: bool = False
+    cubes: dict[int, Cube] = field(default_factory=dict)
+    failures: dict[int, str] = field(default_factory=dict)
+    _cache: _Cache = field(default_factory=dict)
+
+    @property
+    def bands(self) -> Bands:
+        """The bands in use, which all the cubes share."""
+        every = [cube.bands for cube in self.cubes.values()]
+        return next((bands for bands in every if bands.wavelengths_nm is not None), every[0])
+
+    @property
+    def name(self) -> str:
+        """What an error calls the scene: its first cube."""
+        return next(iter(self.cubes.values())).name
+
+    @property
+    def pixel_count(self) -> int:
+        """The number of pixels, valid or not."""
+        return sum(cube.rows * cube.columns for cube in self.cubes.values())
+
+    @contextmanager
+    def tolerating(self, number: int) -> Iterator[None]:
+        """In a batch, an InputError in this block drops cube `number` and spares the others."""
+        try:
+            yield
+        except InputError as error:
+            if not self.is_batch:
+                raise
+            self.cubes.pop(number, None)
+            self.failures[number] = str(error)
+            warnings.warn(f"{error} This cube gets no maps.", ResultWarning, stacklevel=3)
+
+    def require_cubes(self) -> None:
+        """Raise InputError if every cube has failed."""
+        if not self.cubes:
+            raise self.all_failed()
+
+    def all_failed(self) -> InputError:
+        """The error for a batch that has no cube left."""
+        return InputError(f"none of the cubes can be used. {self.failures[min(self.failures)]}")
+
+    def sweep(
+        self,
+        task: str,
+        work: Callable[[Tile], Outcome],
+        gather: Callable[[int, Iterator[tuple[Window, Outcome]]], None],
+    ) -> None:
+        """Make a pass, called `task`: `work` on every tile, wherever the runner puts it.
+
+        `work` must be picklable. `gather` is called here, once a cube, with its number and its
+        tiles' outcomes in order. These raise InputError at a tile that cannot be read.
+        """
+        tasks = [
+            (number, cube, window)
+            for number, cube in self.cubes.items()
+            for window in cube.windows(self.tile_pixels)
+        ]
+        function = functools.partial(_work_on_tile, work, self._usable_cache())
+        self.progress(Step(task, 0, len(tasks) or 1))
+
+        def outcomes(group: Iterator[Any]) -> Iterator[tuple[Window, Outcome]]:
+            for done, ((_, _, window), outcome) in group:
+                if isinstance(outcome, InputError):
+                    raise outcome
+                yield window, outcome
+                self.progress(Step(task, done, len(tasks)))
+
+        with closing(self.runner.map(function, tasks)) as results:
+            numbered = enumerate(zip(tasks, results, strict=True), 1)
+            for number, group in itertools.groupby(numbered, lambda item: item[1][0][0]):
+                with self.tolerating(number):
+                    gather(number, outcomes(group))
+
+    def _usable_cache(self) -> _Cache | None:
+        current = set(self.cubes.values())
+        self._cache = {key: block for key, block in self._cache.items() if key[0] in current}
+        values = sum(cube.rows * cube.columns * len(cube.bands) for cube in current)
+        return self._cache if self.runner.shares_memory and values <= _CACHED_VALUES else None
+
+
+def _work_on_tile(
+    work: Callable[[Tile], Outcome], cache: _Cache | None, task: _Task
+) -> Outcome | InputError:
+    number, cube, window = task
+    try:
+        block = (cache or {}).get((cube, window)) or cube.read(window)
+    except InputError as error:
+        return error
+    if cache is not None:
+        cache[cube, window] = block
+    return work(Tile(number, cube, window, block))

@@ -1,0 +1,91 @@
+"""Write a simulated scene and its truth, a few rows at a time."""
+
+from pathlib import Path
+
+import numpy as np
+from affine import Affine
+from rasterio.crs import CRS
+
+from cssnmf_cli.errors import OutputError
+from cssnmf_cli.io.base.source import CubeLayout, check_layout
+from cssnmf_cli.io.base.staging import staged_file
+from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.gdal import open_raster
+from cssnmf_cli.io.containers.matfile_writer import V5_BYTES, start_mat
+from cssnmf_cli.io.cube.write import cube_files, cube_writer
+from cssnmf_cli.progress import Progress, Step, silent
+from cssnmf_cli.simulation.generate import Simulation
+
+_INT16_SCALE = 10_000
+_WINDOW_VALUES = 2**21
+# UTM zone 31 north, with pixels of 10 m.
+_EPSG, _TRANSFORM = 32631, Affine(10, 0, 500_000, 0, -10, 5_600_000)
+
+
+def write_simulation(
+    simulation: Simulation,
+    path: Path,
+    dtype: str = "float32",
+    *,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> list[Path]:
+    """Write the scene in the format that the suffix of `path` names. Returns every file made."""
+    files = [*cube_files(path), path.with_suffix(".truth.mat")]
+    layout = CubeLayout(
+        simulation.rows,
+        simulation.columns,
+        simulation.bands,
+        dtype,
+        simulation.wavelengths_nm,
+        crs=CRS.from_epsg(_EPSG),
+        transform=_TRANSFORM,
+    )
+    check_layout(layout, path)
+    if 4 * layout.rows * layout.columns * simulation.rank > V5_BYTES:
+        raise OutputError(f"{files[-1]}: the abundances would pass 2 GB. Make a smaller scene.")
+    if dtype == "int16" and path.suffix.lower() in (".mat", ".npy"):
+        raise OutputError(f"{path}: this format has no scale factor for int16. Use .tif or .hdr.")
+
+    with staged_file(path, overwrite=overwrite, sidecars=files) as staged:
+        image = Window(0, 0, layout.rows, layout.columns)
+        height = max(1, _WINDOW_VALUES // (layout.columns * layout.bands))
+        with cube_writer(staged, layout) as write:
+            for window in image.split(height, layout.columns):
+                progress(Step("Simulating", window.row, layout.rows))
+                values = simulation.pixels(window)
+                if dtype == "int16":
+                    values = np.rint(values * _INT16_SCALE).clip(-(2**15), 2**15 - 1)
+                write(window, values)
+        if dtype == "int16":
+            _declare_scale(cube_files(staged)[-1])
+        _write_truth(staged.with_name(files[-1].name), simulation)
+        progress(Step("Simulating", layout.rows, layout.rows))
+    return files
+
+
+def _declare_scale(path: Path) -> None:
+    if path.suffix.lower() == ".hdr":
+        with path.open("a", encoding="utf-8") as header:
+            header.write(f"reflectance scale factor = {_INT16_SCALE}\n")
+    else:
+        with open_raster(path, "r+") as dataset:
+            dataset.scales = [1 / _INT16_SCALE] * dataset.count
+
+
+def _write_truth(path: Path, simulation: Simulation) -> None:
+    rows, columns, rank = simulation.rows, simulation.columns, simulation.rank
+    variables: dict[str, object] = {
+        "M": simulation.endmembers.T,
+        "cood": np.array(simulation.names, object)[:, None],
+        "nRow": float(rows),
+        "nCol": float(columns),
+        "wavelength_nm": simulation.wavelengths_nm,
+    }
+    pixels, step = rows * columns, max(1, _WINDOW_VALUES // (8 * rank))
+    offset = start_mat(path, variables, "A", (rank, pixels), "float32")
+    with path.open("r+b") as file:
+        file.seek(offset)
+        for start in range(0, pixels, step):
+            column, row = np.divmod(np.arange(start, min(start + step, pixels)), rows)
+            file.write(simulation.abundances(row * columns + column).astype("<f4").tobytes())

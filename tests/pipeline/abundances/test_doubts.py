@@ -1,0 +1,37 @@
+"""Doubts about results that fit most pixels as well as their noise allows."""
+
+import numpy as np
+import pytest
+
+from cssnmf_cli import unmix
+from cssnmf_cli.errors import ResultWarning
+from cssnmf_cli.model.extraction import Extraction
+from cssnmf_cli.model.selection.pure_sets import aggregate
+from cssnmf_cli.pipeline.endmembers import finding
+from tests.pipeline import scenes
+
+
+def test_an_endmember_too_many_is_called_a_mixture(monkeypatch):
+    spectra = scenes.spectra()
+    kinds = np.vstack([spectra, spectra[:2].mean(axis=0)])
+    cube = np.repeat(kinds, [8, 6, 4, 2], axis=0)[:, None].repeat(30, axis=1)
+    cube += np.random.default_rng(0).normal(0, 0.002, cube.shape)
+    assert not unmix(cube, rank=3).warnings
+    with pytest.warns(ResultWarning, match="nearly (equal|a mixture)"):
+        unmix(cube, rank=4)
+
+    def one_of_each_kind(M, settings, **context):
+        nearest = np.linalg.norm(M.T[:, None] - kinds, axis=2).argmin(axis=1)
+        sets = [np.flatnonzero(nearest == kind) for kind in range(4)]
+        return Extraction(aggregate(M, sets, "mean"), sets)
+
+    monkeypatch.setattr(finding, "extract", one_of_each_kind)
+    with pytest.warns(ResultWarning, match="endmember_4 is nearly a mixture of the others"):
+        result = unmix(cube, rank=4)
+    assert len(result.warnings) == 1
+
+
+def test_a_cube_of_noise_is_not_passed_in_silence():
+    with pytest.warns(ResultWarning, match=r"relative error is \d\d %.*very noisy"):
+        result = unmix(np.random.default_rng(0).random((20, 30, 40)), rank=1)
+    assert result.relative_error > 0.4
