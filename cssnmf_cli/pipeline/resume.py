@@ -62,7 +62,7 @@ def survey_remaining(run: Run, scene: Scene, materials: Materials) -> None:
             others = np.setdiff1d(cube.band_numbers, wanted)
             narrower = cube.without_bands(others, "not usable in every cube")
             alone = Scene(scene.runner, scene.progress, scene.tile_pixels, cubes={number: narrower})
-            run.inputs[number].details |= survey(alone, 0).accounts[number]
+            run.inputs[number].details |= vars(survey(alone, 0).accounts[number])
             if len(alone.bands) < len(wanted):
                 raise InputError(f"{cube.name}: it lacks bands that the endmembers have. {_ANEW}")
             remaining |= alone.cubes

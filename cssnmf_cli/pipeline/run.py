@@ -157,7 +157,7 @@ def _find_materials(
         found = finding.survey_for(scene, run.settings)
         warn_of_noisy_bands(found.sample.pixels, scene.bands, scene.name)
     for number, account in found.accounts.items():
-        run.inputs[number].details |= account
+        run.inputs[number].details |= vars(account)
     with run.journal.phase("endmembers"):
         library = library and usable_library(library, scene.bands)
         if given:

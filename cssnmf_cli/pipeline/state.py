@@ -15,7 +15,7 @@ import scipy
 from cssnmf_cli import __version__
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
 from cssnmf_cli.io.result.load import ENDMEMBERS, FORMAT_VERSION, RECORD, SPREAD
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
@@ -84,9 +84,8 @@ class Run:
         """The arguments that the result depends on, if a command could give them."""
         if self.options is None or not all(each.path for each in self.inputs):
             return None
-        mask = self.options.mask and Path(self.options.mask).absolute()
         paths = [str(each.path) for each in self.inputs]
-        return paths + replace(self.options, mask=mask).arguments() + self.settings.arguments()
+        return paths + with_absolute_paths(self.options).arguments() + self.settings.arguments()
 
 
 def stamps(paths: tuple[Path, ...]) -> list[dict[str, Any]]:

@@ -52,7 +52,7 @@ def write_random(
 ) -> CubeLayout:
     """Keep `count` valid pixels, drawn without replacement, as a list in the image's order."""
     verdict = screen(cube, progress)
-    if count > (valid := verdict.account["valid_pixels"]):
+    if count > (valid := verdict.account.valid_pixels):
         raise InputError(f"{cube.name}: it has only {valid:,} valid pixels. Lower --count.")
     chosen = _draw(verdict.cube, count, seed, progress)
 

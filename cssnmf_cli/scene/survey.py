@@ -2,12 +2,11 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cssnmf_cli.errors import InputWarning
-from cssnmf_cli.io.cube.screening import Screening, Summary, conclude, summarise
+from cssnmf_cli.io.cube.screening import Account, Screening, Summary, conclude, summarise
 from cssnmf_cli.scene.batch import share_bands
 from cssnmf_cli.scene.sampling import Sample, column_major_priority, draw, uniform_priority
 from cssnmf_cli.scene.sweep import Scene
@@ -21,11 +20,11 @@ class Survey:
     """The sample, and for each cube's number what was left out of it and why."""
 
     sample: Sample
-    accounts: dict[int, dict[str, Any]]
+    accounts: dict[int, Account]
 
     @property
     def valid_pixels(self) -> int:
-        return sum(account["valid_pixels"] for account in self.accounts.values())
+        return sum(account.valid_pixels for account in self.accounts.values())
 
 
 def survey(scene: Scene, count: int, seed: int = 0, stride: int | None = None) -> Survey:

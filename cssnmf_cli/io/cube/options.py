@@ -1,12 +1,27 @@
 """How the user wants a cube to be read."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_BANDS
 from cssnmf_cli.io.base.ranges import format_ranges, parse_ranges
+
+
+def _written_by(text: Callable[[Any], str]) -> Any:
+    """An option whose value `text` turns into its command-line form."""
+    return field(default=None, metadata={"text": text})
+
+
+def _file() -> Any:
+    return field(default=None, metadata={"file": True})
+
+
+def _format_spans(spans: tuple[tuple[float, float], ...]) -> str:
+    return ",".join(f"{low:.10g}-{high:.10g}" for low, high in spans)
 
 
 @dataclass(frozen=True)
@@ -30,25 +45,33 @@ class CubeOptions:
     """
 
     variable: str | None = None
-    shape: tuple[int, int] | None = None
-    bands: tuple[int, ...] | None = None
-    exclude_nm: tuple[tuple[float, float], ...] | None = None
+    shape: tuple[int, int] | None = _written_by(lambda shape: "{}x{}".format(*shape))
+    bands: tuple[int, ...] | None = _written_by(format_ranges)
+    exclude_nm: tuple[tuple[float, float], ...] | None = _written_by(_format_spans)
     nodata: float | None = None
-    mask: Path | None = None
+    mask: Path | None = _file()
 
     def arguments(self) -> list[str]:
-        """The command-line arguments that give these options."""
-        spans = ",".join(f"{low:.10g}-{high:.10g}" for low, high in self.exclude_nm or ())
-        texts = {
-            "--variable": self.variable,
-            "--shape": "{}x{}".format(*self.shape) if self.shape else None,
-            "--bands": format_ranges(self.bands) if self.bands else None,
-            "--exclude-nm": spans or None,
-            "--nodata": self.nodata,
-            "--mask": self.mask,
-        }
-        given = {flag: str(text) for flag, text in texts.items() if text is not None}
-        return [word for pair in given.items() for word in pair]
+        """The command-line arguments that give these options: each field is one, by its name."""
+        words = []
+        for each in fields(self):
+            flag, value = "--" + each.name.replace("_", "-"), getattr(self, each.name)
+            if isinstance(value, bool):
+                words += [flag] * value
+            elif value is not None and (text := each.metadata.get("text", str)(value)):
+                words += [flag, text]
+        return words
+
+
+def with_absolute_paths(options: CubeOptions) -> CubeOptions:
+    """The same options, for use from any folder."""
+    files = {
+        each.name: getattr(options, each.name)
+        for each in fields(options)
+        if "file" in each.metadata
+    }
+    absolute: dict[str, Any] = {name: Path(path).absolute() for name, path in files.items() if path}
+    return replace(options, **absolute)
 
 
 def parse_shape(text: str) -> tuple[int, int]:

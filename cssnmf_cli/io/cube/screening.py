@@ -8,7 +8,6 @@ import functools
 import operator
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -56,6 +55,16 @@ class Summary:
         )
 
 
+@dataclass(frozen=True)
+class Account:
+    """What of a cube is used, and what was left out, by reason."""
+
+    valid_pixels: int = 0
+    pixels_left_out: dict[str, int] = field(default_factory=dict)
+    bands_left_out: dict[str, list[int]] = field(default_factory=dict)
+    negative_values: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Screening:
     """The verdict on a pass.
@@ -69,14 +78,12 @@ class Screening:
         are valid: the pass must be made again. The other fields are empty until it is false.
     warnings
         For the caller to issue.
-    account
-        What was left out and why, ready for JSON.
     """
 
     cube: Cube
     redo: bool
     warnings: tuple[InputWarning, ...] = ()
-    account: dict[str, Any] = field(default_factory=dict)
+    account: Account = field(default_factory=Account)
 
 
 def summarise(block: Block) -> Summary:
@@ -114,12 +121,8 @@ def conclude(cube: Cube, summary: Summary) -> Screening:
         return Screening(cube.without_bands(cube.band_numbers[constant], CONSTANT), redo=True)
     if (ceiling := _fill_ceiling(summary)) is not None:
         return Screening(replace(cube, fill_ceiling=ceiling), redo=True)
-    account = {
-        "valid_pixels": summary.valid,
-        "pixels_left_out": summary.left_out,
-        "bands_left_out": cube.bands_left_out_by_reason(),
-        "negative_values": summary.negative_values,
-    }
+    bands = cube.bands_left_out_by_reason()
+    account = Account(summary.valid, summary.left_out, bands, summary.negative_values)
     notes = tuple(InputWarning(f"{cube.name}: {note}") for note in _notes(cube, summary))
     return Screening(cube, False, notes, account)
 

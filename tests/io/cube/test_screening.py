@@ -33,7 +33,7 @@ def test_clean_cube_needs_one_pass_and_no_word(bands):
     cube = opened(CUBE[..., :bands])
     verdict = conclude(cube, summarise(cube.read(cube.windows()[0])))
     assert (verdict.cube, verdict.redo, verdict.warnings) == (cube, False, ())
-    assert verdict.account["valid_pixels"] == 77
+    assert verdict.account.valid_pixels == 77
 
 
 @pytest.mark.parametrize("fill", [0, -9999, 65535])
@@ -97,7 +97,7 @@ def test_signed_data_is_not_taken_for_fill():
 @pytest.mark.parametrize("units", [1, 1e-9, 1e4])
 def test_verdict_does_not_depend_on_the_units(units):
     verdict, _ = screened(untidy() * units)
-    assert json.loads(json.dumps(verdict.account)) == {
+    assert json.loads(json.dumps(vars(verdict.account))) == {
         "valid_pixels": 69,
         "pixels_left_out": {"mask": 0, "nodata": 0, "not_finite": 0, "fill": 8},
         "bands_left_out": {CONSTANT: [3], EMPTY: [8]},
