@@ -10,7 +10,7 @@ from cssnmf_cli.errors import OutputError
 from cssnmf_cli.io.base.source import CubeLayout, check_layout
 from cssnmf_cli.io.base.staging import staged_file
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.containers.gdal import open_raster
+from cssnmf_cli.io.containers.geotiff import declare_scale
 from cssnmf_cli.io.containers.matfile_writer import V5_BYTES, start_mat
 from cssnmf_cli.io.cube.write import cube_files, cube_writer
 from cssnmf_cli.progress import Progress, Step, silent
@@ -69,8 +69,7 @@ def _declare_scale(path: Path) -> None:
         with path.open("a", encoding="utf-8") as header:
             header.write(f"reflectance scale factor = {_INT16_SCALE}\n")
     else:
-        with open_raster(path, "r+") as dataset:
-            dataset.scales = [1 / _INT16_SCALE] * dataset.count
+        declare_scale(path, 1 / _INT16_SCALE)
 
 
 def _write_truth(path: Path, simulation: Simulation) -> None:

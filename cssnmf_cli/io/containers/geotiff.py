@@ -1,12 +1,15 @@
 """Write a tiled GeoTIFF from windows of any shape, in any order."""
 
-from collections.abc import Mapping, Sequence
+import ctypes
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
 import rasterio
+import rasterio._base
 
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.source import CubeLayout
@@ -56,7 +59,7 @@ class GeoTiffWriter:
             if kind is None:
                 if self._written < self._layout.rows * self._layout.columns:
                     raise ValueError(f"{self.path}: not every pixel was written")
-                with writing(self.path, *GDAL_ERRORS), rasterio.Env(GDAL_PAM_ENABLED=False):
+                with _writing_tiff(self.path), rasterio.Env(GDAL_PAM_ENABLED=False):
                     self._compress()
                     self._check_complete()
         finally:
@@ -107,3 +110,34 @@ class GeoTiffWriter:
                 )
                 if not length or start + length > size:
                     raise OSError("a tile is missing")
+
+
+def declare_scale(path: Path, scale: float) -> None:
+    """Record in a finished GeoTIFF that its values are to be multiplied by `scale`."""
+    with _writing_tiff(path):
+        with open_raster(path, "r+") as dataset:
+            dataset.scales = [scale] * dataset.count
+        with open_raster(path) as dataset:  # a failure on closing is not reported
+            if set(dataset.scales) != {scale}:
+                raise OSError("the scale is missing")
+
+
+@contextmanager
+def _writing_tiff(path: Path) -> Iterator[None]:
+    """Make a failed write an OutputError, and nothing else.
+
+    GDAL also hands it to libtiff's process-wide handler, which prints past Python and GDAL alike.
+    """
+    try:  # a symbol is also sought in what a library links to, except on Windows
+        set_handler = ctypes.CDLL(rasterio._base.__file__).TIFFSetErrorHandler
+    except (OSError, AttributeError):
+        printer = None
+    else:
+        set_handler.argtypes, set_handler.restype = [ctypes.c_void_p], ctypes.c_void_p
+        printer = set_handler(None)
+    try:
+        with writing(path, *GDAL_ERRORS):
+            yield
+    finally:
+        if printer:
+            set_handler(printer)
