@@ -57,7 +57,8 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _span(values: list[float]) -> str:
-    low, high = min(values), max(values)
+    known = [value for value in values if value is not None]
+    low, high = min(known), max(known)
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 

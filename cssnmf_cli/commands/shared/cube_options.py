@@ -11,6 +11,7 @@ import click
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cube.options import (
     CubeOptions,
+    parse_axes,
     parse_bands,
     parse_shape,
     parse_wavelength_ranges,
@@ -38,6 +39,11 @@ _OPTIONS = (
         type=_Parsed("shape", parse_shape),
         metavar="ROWSxCOLUMNS",
         help="The image's size, for a matrix of spectra.",
+    ),
+    click.option(
+        "--axes",
+        type=_Parsed("order", parse_axes),
+        help="The order of the array's axes, if the file does not say: band,row,column.",
     ),
     click.option(
         "--bands",

@@ -40,6 +40,8 @@ class Format:
         `module:function`, within the registry's folder. It is imported only when it is needed.
     suffixes
         What such files are usually called. Without a `test`, that is how they are recognised.
+    magic
+        What such files may begin with. Without a `test`, that also recognises them.
     test
         A cheap look at a path, which needs no heavy library.
     """
@@ -48,11 +50,13 @@ class Format:
     reader: str
     suffixes: tuple[str, ...] = ()
     test: Callable[[Glimpse], bool] | None = None
+    magic: tuple[bytes, ...] = ()
 
     def claims(self, glimpse: Glimpse) -> bool:
         if self.test:
             return self.test(glimpse)
-        return not glimpse.is_folder and glimpse.suffix in self.suffixes
+        is_named = not glimpse.is_folder and glimpse.suffix in self.suffixes
+        return is_named or glimpse.start.startswith(self.magic)
 
     def load(self, package: str) -> Callable[..., Any]:
         """The reader, for a registry in `package`."""

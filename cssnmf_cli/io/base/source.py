@@ -3,6 +3,7 @@
 import threading
 import uuid
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
+from cssnmf_cli.io.base.request import Axes
 from cssnmf_cli.io.base.windows import Window
 
 if TYPE_CHECKING:
@@ -98,7 +100,20 @@ class BlockStore(Store):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A cube as its file describes it. A physical value is stored x `gains` + `offsets`."""
+    """A cube as its file describes it. A physical value is stored x `gains` + `offsets`.
+
+    Attributes
+    ----------
+    files
+        Every file that is read; never a folder.
+    bad_bands
+        The 1-based bands that the file marks as bad.
+    ancillary_bands
+        The 1-based bands that are no part of a spectrum, with what each is, such as "thermal".
+        They are used only if `--bands` names them, and their wavelengths may be NaN.
+    axes
+        The order of the stored array's axes, in a format that allows several.
+    """
 
     format: str
     layout: CubeLayout
@@ -110,6 +125,8 @@ class Source:
     offsets: np.ndarray | None = field(default=None, repr=False)
     is_classification: bool = False
     band_names: tuple[str, ...] = field(default=(), repr=False)
+    ancillary_bands: Mapping[int, str] = field(default_factory=dict, repr=False)
+    axes: Axes | None = None
 
 
 def check_layout(layout: CubeLayout, name: object) -> None:

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout, take_bands
+from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes
+from cssnmf_cli.io.base.source import CubeLayout, Store, check_layout, take_bands
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.containers.raw import BAND, COLUMN, ROW, Axes
-from cssnmf_cli.io.cube.options import CubeOptions
 
 
 @dataclass(frozen=True)
@@ -45,10 +43,12 @@ def arrange(
     name: object,
     bands_first: bool = False,
     pixel_axes: tuple[int, int] = (ROW, COLUMN),
+    axes: Axes | None = None,
 ) -> Arrangement:
     """Read an array of `sides` as a cube: bands last, or first if asked, unless `shape` differs.
 
     `pixel_axes` is the order in which the array, or a matrix's pixels, run through the image.
+    `axes` settles both. In a matrix, the pixels' one axis stands for the rows and the columns.
     """
     size = " x ".join(map(str, sides)) or "one value"
     if len(sides) not in (2, 3):
@@ -56,21 +56,24 @@ def arrange(
             f"{name}: an array of {size} is not a cube. "
             "It must be rows x columns x bands, or pixels x bands."
         )
-    for first in bands_first, not bands_first:
-        bands, pixels = (sides[0], sides[1:]) if first else (sides[-1], sides[:-1])
-        axes = (BAND, *pixel_axes) if first else (*pixel_axes, BAND)
-        if len(pixels) == 2:
-            rows, columns = (pixels[pixel_axes.index(axis)] for axis in (ROW, COLUMN))
+    orders: list[Axes] = [(*pixel_axes, BAND), (BAND, *pixel_axes)]
+    if axes and len(sides) == 2 and axes[1] == BAND:
+        raise InputError(f"{name}: a matrix ({size}) has its bands first or last. Correct --axes.")
+    for order in [axes] if axes else orders[:: -1 if bands_first else 1]:
+        if len(sides) == 3:
+            rows, columns, bands = (sides[order.index(axis)] for axis in (ROW, COLUMN, BAND))
             if shape is None or tuple(shape) == (rows, columns):
-                return Arrangement(rows, columns, bands, axes)
-        elif shape is None:
-            return Arrangement(pixels[0], 1, bands, axes, is_image=False)
-        elif min(shape) > 0 and shape[0] * shape[1] == pixels[0]:
-            return Arrangement(shape[0], shape[1], bands, axes)
+                return Arrangement(rows, columns, bands, order)
+            continue
+        bands, pixels = sides if order[0] == BAND else sides[::-1]
+        if shape is None:
+            return Arrangement(pixels, 1, bands, order, is_image=False)
+        if min(shape) > 0 and shape[0] * shape[1] == pixels:
+            return Arrangement(shape[0], shape[1], bands, order)
     assert shape is not None
     raise InputError(
         f"{name}: an array of {size} does not hold an image of {shape[0]} x {shape[1]} pixels. "
-        "Correct --shape."
+        f"Correct --shape{' or --axes' if axes else ''}."
     )
 
 
@@ -94,14 +97,3 @@ class ArrayStore(Store):
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
         return take_bands(self.values[window.slices], bands)
-
-
-def open_array(values: ArrayLike, options: CubeOptions, name: str) -> Source:
-    """Wrap an array without copying it. A masked array is copied, with NaN for what it hides."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(np.float32), np.nan)
-    array = np.asarray(values)
-    arrangement = arrange(array.shape, options.shape, name)
-    return Source(
-        "array", arrangement.layout(array.dtype, name), ArrayStore(arrangement.view(array))
-    )

@@ -14,11 +14,10 @@ from typing import cast
 import numpy as np
 
 from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes
 from cssnmf_cli.io.base.source import Store, take_bands
 from cssnmf_cli.io.base.windows import Window
 
-ROW, COLUMN, BAND = range(3)
-Axes = tuple[int, int, int]
 INTERLEAVES: dict[str, Axes] = {
     "bsq": (BAND, ROW, COLUMN),
     "bil": (ROW, BAND, COLUMN),

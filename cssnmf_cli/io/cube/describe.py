@@ -34,5 +34,5 @@ def describe(cube: Cube) -> dict[str, Any]:
     }
 
 
-def _listed(values: np.ndarray | None) -> list[float] | None:
-    return None if values is None else values.tolist()
+def _listed(values: np.ndarray | None) -> list[float | None] | None:
+    return None if values is None else [None if math.isnan(v) else v for v in values.tolist()]

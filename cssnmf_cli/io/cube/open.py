@@ -4,16 +4,18 @@ import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.base.request import AXIS_NAMES, Axes, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source
-from cssnmf_cli.io.containers.arrays import open_array
 from cssnmf_cli.io.cube.cube import MARKED_BAD, Cube
 from cssnmf_cli.io.cube.decoding import stored_value
 from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
 
 _ARRAY = "the array"
@@ -23,7 +25,7 @@ _DEFAULTS = CubeOptions()
 def open_cube(
     source: str | os.PathLike[str] | np.ndarray, options: CubeOptions = _DEFAULTS
 ) -> Cube:
-    """Open a file, or an array of (rows, columns, bands) or (pixels, bands).
+    """Open a file, a folder, or an array of (rows, columns, bands) or (pixels, bands).
 
     Raises
     ------
@@ -32,10 +34,10 @@ def open_cube(
     """
     if isinstance(source, str | os.PathLike):
         path, name = Path(source), os.fspath(source)
-        found = open_source(Path(source), options)
+        found = open_source(Path(source), _request(options))
     else:
         path, name = None, _ARRAY
-        found = open_array(source, options, name)
+        found = open_array(source, _request(options), name)
     _check_fit(found, options, name)
     layout = found.layout
     if path and not layout.is_image:
@@ -53,8 +55,16 @@ def open_cube(
 def whole_cube(source: Source, path: Path | None) -> Cube:
     """All bands and pixels of a source."""
     layout = source.layout
-    bands = Bands(np.arange(layout.bands) + 1, layout.wavelengths_nm, layout.fwhm_nm, layout.bands)
+    numbers, names = np.arange(layout.bands) + 1, source.band_names
+    named = names if len(names) == layout.bands and any(names) else None
+    bands = Bands(numbers, layout.wavelengths_nm, layout.fwhm_nm, layout.bands, named)
     return Cube(path, str(path or _ARRAY), source, bands, layout.nodata)
+
+
+def _request(options: CubeOptions) -> Request:
+    axes = cast(Axes, tuple(map(AXIS_NAMES.index, options.axes))) if options.axes else None
+    chooses_bands = bool(options.bands or options.exclude_nm)
+    return Request(options.variable, options.shape, axes, chooses_bands=chooses_bands)
 
 
 def _warn(message: str) -> None:
@@ -85,6 +95,8 @@ def _choose_bands(cube: Cube, options: CubeOptions) -> Cube:
                 f"but its bands are 1 to {len(numbers)}."
             )
         cube = cube.without_bands(np.setdiff1d(numbers, options.bands), "not in --bands")
+    else:
+        cube = _without_ancillary(cube)
     for low, high in options.exclude_nm or ():
         if wavelengths is None:
             raise InputError(f"{cube.name}: it has no wavelengths for --exclude-nm; use --bands.")
@@ -92,14 +104,29 @@ def _choose_bands(cube: Cube, options: CubeOptions) -> Cube:
         if not inside.any():
             _warn(
                 f"{cube.name}: --exclude-nm {low:g}-{high:g} matches none of its bands "
-                f"({wavelengths.min():g} to {wavelengths.max():g} nm)."
+                f"({np.nanmin(wavelengths):g} to {np.nanmax(wavelengths):g} nm)."
             )
         cube = cube.without_bands(numbers[inside], "in --exclude-nm")
+    if cube.wavelengths_nm is not None and np.isnan(cube.wavelengths_nm).any():
+        cube = replace(cube, bands=replace(cube.bands, wavelengths_nm=None, fwhm_nm=None))
+    return cube
+
+
+def _without_ancillary(cube: Cube) -> Cube:
+    """Leave out the quality, angle and thermal bands that the reader found."""
+    ancillary, names = cube.source.ancillary_bands, cube.source.band_names
+    told = []
+    for kind in dict.fromkeys(ancillary.values()):
+        numbers = [number for number in ancillary if ancillary[number] == kind]
+        cube = cube.without_bands(numbers, kind)
+        told.append(f"{', '.join(names[n - 1] if names else str(n) for n in numbers)} ({kind})")
+    if told:
+        _warn(f"{cube.name}: left out {'; '.join(told)}. To choose the bands, give --bands.")
     return cube
 
 
 def _open_mask(path: Path, cube: CubeLayout) -> Source:
-    mask = open_source(path, CubeOptions(shape=(cube.rows, cube.columns)), as_mask=True)
+    mask = open_source(path, Request(shape=(cube.rows, cube.columns), as_mask=True))
     layout = mask.layout
     if (layout.rows, layout.columns, layout.bands) != (cube.rows, cube.columns, 1):
         raise InputError(

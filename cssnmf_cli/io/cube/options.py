@@ -9,15 +9,14 @@ from typing import Any
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_BANDS
 from cssnmf_cli.io.base.ranges import format_ranges, parse_ranges
+from cssnmf_cli.io.base.request import AXIS_NAMES
+
+_FILE = {"file": True}
 
 
 def _written_by(text: Callable[[Any], str]) -> Any:
     """An option whose value `text` turns into its command-line form."""
     return field(default=None, metadata={"text": text})
-
-
-def _file() -> Any:
-    return field(default=None, metadata={"file": True})
 
 
 def _format_spans(spans: tuple[tuple[float, float], ...]) -> str:
@@ -42,6 +41,8 @@ class CubeOptions:
         The stored value that means "no data", in place of the one that the file declares.
     mask
         An image of the cube's size with one band: pixels where it is 0 are left out.
+    axes
+        "row", "column" and "band", in the order in which the array has them.
     """
 
     variable: str | None = None
@@ -49,7 +50,13 @@ class CubeOptions:
     bands: tuple[int, ...] | None = _written_by(format_ranges)
     exclude_nm: tuple[tuple[float, float], ...] | None = _written_by(_format_spans)
     nodata: float | None = None
-    mask: Path | None = _file()
+    mask: Path | None = field(default=None, metadata=_FILE)
+    axes: tuple[str, ...] | str | None = _written_by(lambda names: ",".join(names))
+
+    def __post_init__(self) -> None:
+        if self.axes is not None:
+            text = self.axes if isinstance(self.axes, str) else ",".join(map(str, self.axes))
+            object.__setattr__(self, "axes", parse_axes(text))
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give these options: each field is one, by its name."""
@@ -80,6 +87,14 @@ def parse_shape(text: str) -> tuple[int, int]:
     if not found:
         raise InputError(f"{text!r} is not ROWSxCOLUMNS, such as 100x120")
     return int(found[1]), int(found[2])
+
+
+def parse_axes(text: str) -> tuple[str, ...]:
+    """Read an order of the axes, such as `band,row,column`."""
+    names = tuple(word.removesuffix("s") for word in re.findall(r"[^,\s]+", text.lower()))
+    if sorted(names) != sorted(AXIS_NAMES):
+        raise InputError(f"{text!r} is not an order of the three axes, such as band,row,column")
+    return names
 
 
 def parse_bands(text: str) -> tuple[int, ...]:

@@ -13,14 +13,29 @@ from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading, unpacking
 from cssnmf_cli.io.base.limits import MAX_DEFLATE_RATIO
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.base.text import read_start
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.containers.envi_header import DATA_TYPES, Header
+from cssnmf_cli.io.containers.envi_header import DATA_TYPES, Header, find_header, read_header
 from cssnmf_cli.io.containers.raw import INTERLEAVES, RawArray, RawStore, Scratch, write_all
 
 BINARY_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex")
 TIFF_SUFFIXES = (".tif", ".tiff")
+# Quick-looks and notes often share their stem with an ENVI header that is not theirs.
+_NEVER_ENVI: tuple[str, ...] = (
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".jp2",
+    ".bmp",
+    ".gif",
+    ".vrt",
+    ".xml",
+    ".sta",
+    ".nc",
+)
+_NEVER_ENVI += TIFF_SUFFIXES
 _UNPACKED = RecentCache(2)
 
 
@@ -56,6 +71,25 @@ def find_binary(header: Header) -> Path:
     raise header.error(f"its data file is missing. Tried {tried}.")
 
 
+def open_by_header(path: Path, request: Request) -> Source:
+    """Open the binary, or the TIFF, that a header describes."""
+    header = read_header(path)
+    binary = find_binary(header)
+    if binary.suffix.lower() not in TIFF_SUFFIXES and not describes_tiff(header):
+        return open_envi(header, binary)
+    from cssnmf_cli.io.readers.raster import open_tiff
+
+    return open_tiff(binary, request)
+
+
+def open_by_binary(path: Path, request: Request) -> Source | None:
+    """Open a binary that has a header beside it."""
+    if path.suffix.lower() in _NEVER_ENVI or read_start(path, 11) == b"EHFA_HEADER":
+        return None
+    beside = find_header(path)
+    return open_envi(read_header(beside), path) if beside else None
+
+
 def open_envi(header: Header, binary: Path) -> Source:
     """Open an ENVI image."""
     if is_library(header):
@@ -81,6 +115,7 @@ def open_envi(header: Header, binary: Path) -> Source:
         offsets=offsets,
         is_classification="classification" in header.word("file type"),
         band_names=tuple(header.items("band names")),
+        axes=INTERLEAVES[header.word("interleave") or "bsq"],
     )
 
 

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.hdf5_store import (
@@ -16,23 +17,13 @@ from cssnmf_cli.io.containers.hdf5_store import (
     number_attribute,
     open_hdf5_file,
 )
-from cssnmf_cli.io.cube.options import CubeOptions
-from cssnmf_cli.io.readers.products.emit import open_emit
-from cssnmf_cli.io.readers.products.neon import open_neon
 
 
-def open_hdf5(path: Path, options: CubeOptions) -> Source | None:
+def open_hdf5(path: Path, request: Request) -> Source | None:
     """Open the file; None for a netCDF grid, whose conventions GDAL knows."""
     with open_hdf5_file(path) as file:
-        if "location/glt_x" in file and "sensor_band_parameters" in file:
-            return open_emit(file, path, options.variable)
         datasets = list_datasets(file)
-        sites = [name for name in datasets if name.endswith("Reflectance/Reflectance_Data")]
-        name = options.variable.strip("/") if options.variable else None
-        if name in sites or (name is None and len(sites) == 1):
-            return open_neon(
-                file[name or sites[0]], path, bool(options.bands or options.exclude_nm)
-            )
+        name = request.variable.strip("/") if request.variable else None
         if path.suffix.lower() in (".nc", ".nc4"):
             return None
         if name not in datasets:
@@ -41,13 +32,13 @@ def open_hdf5(path: Path, options: CubeOptions) -> Source | None:
                 f"{path}: it is neither a NEON nor an EMIT product, so name the cube with "
                 f"--variable. It holds: {', '.join(arrays[:8]) or 'no image'}."
             )
-        return _open_dataset(datasets[name], path, options)
+        return _open_dataset(datasets[name], path, request)
 
 
-def _open_dataset(dataset: h5py.Dataset, path: Path, options: CubeOptions) -> Source:
-    arrangement = arrange(dataset.shape, options.shape, path)
+def _open_dataset(dataset: h5py.Dataset, path: Path, request: Request) -> Source:
+    arrangement = arrange(dataset.shape, request.shape, path, axes=request.axes)
     layout = arrangement.layout(dataset.dtype, path)
-    if dataset.ndim == 3 and options.shape is None:
+    if dataset.ndim == 3 and request.shape is None and request.axes is None:
         warnings.warn(
             f"{path}: `{dataset.name}` is read as {layout.rows} rows x {layout.columns} columns x "
             f"{layout.bands} bands. If its bands come first, give --shape ROWSxCOLUMNS.",
@@ -63,4 +54,5 @@ def _open_dataset(dataset: h5py.Dataset, path: Path, options: CubeOptions) -> So
         dataset.name,
         gains=None if gain is None else np.full(layout.bands, gain),
         offsets=None if offset is None else np.full(layout.bands, offset),
+        axes=arrangement.axes,
     )

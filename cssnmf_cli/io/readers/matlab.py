@@ -8,12 +8,11 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, take_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import Arrangement, arrange, arrange_mask
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
-from cssnmf_cli.io.containers.raw import COLUMN, ROW
-from cssnmf_cli.io.cube.options import CubeOptions
 
 # MATLAB's arrays are handled transposed, which is how they lie in memory and in HDF5.
 _COLUMN_MAJOR = (COLUMN, ROW)
@@ -34,18 +33,18 @@ class _LoadedStore(Store):
         return take_bands(cube[window.slices], bands)
 
 
-def open_matlab(path: Path, options: CubeOptions, as_mask: bool = False) -> Source:
+def open_matlab(path: Path, request: Request) -> Source:
     """Open the cube of a .mat file: the variable that is named, or the only plausible one."""
     file = MatFile(path)
-    if as_mask:
-        variable = _find_mask(file, options.shape)
-        arrangement = arrange_mask(variable.shape[::-1], options.shape, path, _COLUMN_MAJOR)
+    if request.as_mask:
+        variable = _find_mask(file, request.shape)
+        arrangement = arrange_mask(variable.shape[::-1], request.shape, path, _COLUMN_MAJOR)
         return variable_source(file, variable, arrangement)
-    variable = _find_cube(file, options)
-    source = variable_source(file, variable, _arrange(file, variable, options.shape))
+    variable = _find_cube(file, request)
+    source = variable_source(file, variable, _arrange(file, variable, request))
     wavelengths, fwhm = file.wavelengths(source.layout.bands)
     layout = replace(source.layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm)
-    return replace(source, layout=_with_position(file, layout))
+    return replace(source, layout=_with_position(file, layout), axes=request.axes)
 
 
 def variable_source(file: MatFile, variable: Variable, arrangement: Arrangement) -> Source:
@@ -79,16 +78,16 @@ def _holds(variable: Variable, shape: tuple[int, int]) -> bool:
     return tuple(shape) in (variable.shape[:2], variable.shape[1:])
 
 
-def _find_cube(file: MatFile, options: CubeOptions) -> Variable:
+def _find_cube(file: MatFile, request: Request) -> Variable:
     path, holds = file.path, f"It holds {file.listing()}."
-    if options.variable is not None:
-        if options.variable not in file.variables:
-            raise InputError(f"{path}: it has no numeric array `{options.variable}`. {holds}")
-        return file.variables[options.variable]
+    if request.variable is not None:
+        if request.variable not in file.variables:
+            raise InputError(f"{path}: it has no numeric array `{request.variable}`. {holds}")
+        return file.variables[request.variable]
     arrays = [v for v in file.variables.values() if len(v.shape) in (2, 3) and min(v.shape) > 1]
     arrays += [v for v in file.variables.values() if len(v.shape) == 3 and v not in arrays]
     arrays = [variable for variable in arrays if variable.size >= _FEWEST_VALUES]
-    if shape := options.shape or file.image_size():
+    if shape := request.shape or file.image_size():
         arrays = [variable for variable in arrays if _holds(variable, shape)] or arrays
     if not arrays:
         raise InputError(f"{path}: there is no cube or matrix of spectra in it. {holds}")
@@ -140,8 +139,8 @@ def _find_mask(file: MatFile, shape: tuple[int, int] | None) -> Variable:
     return fitting[0]
 
 
-def _arrange(file: MatFile, variable: Variable, shape: tuple[int, int] | None) -> Arrangement:
-    stated = file.image_size()
+def _arrange(file: MatFile, variable: Variable, request: Request) -> Arrangement:
+    shape, stated = request.shape, file.image_size()
     if shape is None and stated and _holds(variable, stated):
         shape = stated
     elif shape is None and stated and len(variable.shape) == 2:
@@ -150,6 +149,13 @@ def _arrange(file: MatFile, variable: Variable, shape: tuple[int, int] | None) -
             InputWarning,
             stacklevel=2,
         )
+    if request.axes:
+        slow, middle, fast = request.axes
+        stored = (fast, middle, slow)
+        if len(variable.shape) == 2:  # the matrix is transposed, but its pixels keep their order
+            stored = (middle, fast, slow) if slow == BAND else (fast, slow, middle)
+            stored = request.axes if middle == BAND else stored
+        return arrange(variable.shape[::-1], shape, file.path, axes=stored)
     first, last = variable.shape[0], variable.shape[-1]
     stated_bands = file.count("nband", "nbands", "bands", "l")
     first_fits, last_fits = (n == stated_bands or file.has_wavelengths(n) for n in (first, last))

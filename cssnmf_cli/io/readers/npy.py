@@ -7,36 +7,36 @@ from tokenize import TokenError
 from numpy.lib import format as npy
 
 from cssnmf_cli.io.base.failures import reading, require_size
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import arrange, arrange_mask
-from cssnmf_cli.io.containers.raw import BAND, COLUMN, ROW, RawArray, RawStore
-from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.containers.raw import BAND, RawArray, RawStore
 
 # A matrix with more columns than this, and than it has rows, is taken as bands x pixels.
 _MOST_LIKELY_BANDS = 2500
 
 
-def open_npy(path: Path, options: CubeOptions, as_mask: bool = False) -> Source:
+def open_npy(path: Path, request: Request) -> Source:
     """Open a .npy file. Nothing in it is ever unpickled."""
     with reading(path, ValueError, TypeError, SyntaxError, TokenError), path.open("rb") as file:
         first_version = npy.read_magic(file) == (1, 0)
         read = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
         sides, fortran_order, dtype = read(file)
         offset = file.tell()
-    if as_mask:
-        arrangement = arrange_mask(sides, options.shape, path)
+    if request.as_mask:
+        arrangement = arrange_mask(sides, request.shape, path)
     else:
         wide = len(sides) == 2 and sides[1] > max(sides[0], _MOST_LIKELY_BANDS)
-        arrangement = arrange(sides, options.shape, path, bands_first=wide)
+        arrangement = arrange(sides, request.shape, path, bands_first=wide, axes=request.axes)
     layout = arrangement.layout(dtype, path)
     array = RawArray(arrangement.shape, dtype, arrangement.axes, offset)
     require_size(path, array.end)
     if fortran_order:
         slow, middle, fast = array.axes
-        if len(sides) == 3 or as_mask:
+        if len(sides) == 3 or request.as_mask:
             array = replace(array, axes=(fast, middle, slow))
-        else:  # the matrix is transposed, but its pixels still run row by row
+        else:  # the matrix is transposed, but its pixels keep their order
             array = replace(
-                array, axes=(ROW, COLUMN, BAND) if slow == BAND else (BAND, ROW, COLUMN)
+                array, axes=(middle, fast, slow) if slow == BAND else (fast, slow, middle)
             )
-    return Source("NumPy", layout, RawStore(path, array), (path,))
+    return Source("NumPy", layout, RawStore(path, array), (path,), axes=arrangement.axes)

@@ -9,6 +9,7 @@ from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading, require_size
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import BlockStore, CubeLayout, Source, check_layout, take_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.gdal import (
@@ -58,13 +59,18 @@ class GdalStore(BlockStore):
             return dataset.read(self.alpha, window=gdal_window(window)) != 0
 
 
-def gdal_knows(path: Path) -> bool:
-    """Whether GDAL has a driver for the file."""
+def open_tiff(path: Path, request: Request) -> Source:
+    """Open a TIFF."""
+    return open_gdal(path, request.variable)
+
+
+def open_raster_file(path: Path, request: Request) -> Source | None:
+    """Open a file that GDAL has a driver for."""
     try:
         open_raster(path).close()
     except GDAL_ERRORS:
-        return False
-    return True
+        return None
+    return open_gdal(path, request.variable)
 
 
 def open_gdal(path: Path, variable: str | None = None) -> Source:

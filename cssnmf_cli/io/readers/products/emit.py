@@ -11,6 +11,7 @@ from rasterio.crs import CRS
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import unpacking
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.base.windows import Window, cover
 from cssnmf_cli.io.containers.arrays import arrange
@@ -87,8 +88,14 @@ class _GridStore(Store):
         return scratch
 
 
-def open_emit(file: h5py.File, path: Path, variable: str | None) -> Source:
-    """Open the reflectance or radiance of a product, or the array `variable`."""
+def open_emit(path: Path, request: Request) -> Source | None:
+    """Open the reflectance or radiance of a product, or the array that is named."""
+    with open_hdf5_file(path) as file:
+        is_product = "location/glt_x" in file and "sensor_band_parameters" in file
+        return _open_product(file, path, request.variable) if is_product else None
+
+
+def _open_product(file: h5py.File, path: Path, variable: str | None) -> Source:
     cubes = [name for name, node in file.items() if getattr(node, "ndim", 0) == 3]
     wanted = [variable.strip("/")] if variable else ["reflectance", "radiance"]
     name = next((name for name in wanted if name in cubes), None)

@@ -9,21 +9,33 @@ import numpy as np
 from rasterio.crs import CRS
 
 from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.gdal import envi_position
 from cssnmf_cli.io.containers.hdf5_store import (
     Hdf5Store,
     as_text,
+    list_datasets,
     number_attribute,
+    open_hdf5_file,
     read_wavelengths,
 )
 
 _WATER_WINDOWS = ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
 
 
-def open_neon(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
-    """Open `/<site>/Reflectance/Reflectance_Data`. `is_narrowed`: the user chose bands."""
+def open_neon(path: Path, request: Request) -> Source | None:
+    """Open `/<site>/Reflectance/Reflectance_Data`."""
+    with open_hdf5_file(path) as file:
+        names = list_datasets(file)
+        sites = [name for name in names if name.endswith("Reflectance/Reflectance_Data")]
+        if request.variable:
+            sites = [name for name in sites if name == request.variable.strip("/")]
+        return _open_site(file[sites[0]], path, request.chooses_bands) if len(sites) == 1 else None
+
+
+def _open_site(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
     group, arrangement = data.parent, arrange(data.shape, None, path)
     layout = arrangement.layout(data.dtype, path)
     spectral = "Metadata/Spectral_Data/"
