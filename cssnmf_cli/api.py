@@ -15,8 +15,9 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import Result, load_result
+from cssnmf_cli.pipeline.opening import CubeSource
 from cssnmf_cli.pipeline.request import AbundanceKind, Resources, UnmixSettings
-from cssnmf_cli.pipeline.run import CubeSource, Destination, unmix_scene
+from cssnmf_cli.pipeline.run import Destination, unmix_scene
 from cssnmf_cli.progress import Progress, silent
 
 __all__ = ["load_result", "open_cube", "unmix"]

@@ -14,13 +14,13 @@ PACKAGE = ROOT / "cssnmf_cli"
 LAYERS = """
     __main__ commands commands.shared estimator api experiments report evaluation simulation
     pipeline pipeline.endmembers pipeline.abundances
-    pipeline.materials pipeline.endmembers.library_search
-    pipeline.request pipeline.presets pipeline.journal
+    pipeline.state pipeline.totals pipeline.materials pipeline.request pipeline.presets
+    pipeline.journal
     scene
     io io.result io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
     io.cube io.readers io.readers.products io.containers io.cube.options io.base
     model model.untuned model.extraction model.selection model.solver model.nnls
-    model.spa model.noise model.linalg model.jit model.settings
+    model.spa model.noise model.linalg model.jit model.choices model.settings
     progress errors __version__
 """.split()  # noqa: SIM905
 #: Each comes with a dependency, whose own classes or workings need it.

@@ -12,7 +12,8 @@ from cssnmf_cli.evaluation.scoring import Evaluation, evaluate
 from cssnmf_cli.experiments.datasets import FILES
 from cssnmf_cli.experiments.steps import Steps
 from cssnmf_cli.io.cube.options import CubeOptions
-from cssnmf_cli.io.result.load import RECORD, Result, load_result
+from cssnmf_cli.io.result.load import Result, load_result
+from cssnmf_cli.io.result.record import RECORD
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import Destination, unmix_scene

@@ -1,13 +1,23 @@
 """The endmembers of a scene, with all that is known of them before the maps are made."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, RankEntry
+from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.settings import Scaling
-from cssnmf_cli.pipeline.endmembers.library_search import LibraryMatch
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How the endmembers were found. Given ones have none of it."""
+
+    choices: Choices = field(default_factory=lambda: Choices())
+    rank_choice: RankEntry | None = None
+    history: HistoryEntry | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +34,6 @@ class Materials:
         What turns a spectrum into an endmember of the pixels under `scaling`.
     misfit_floor
         The root-mean-square residual below which no pixel counts as badly fitted.
-    provenance
-        The parts of run.json that tell how the endmembers were found.
     matches
         Each one's nearest spectra in the library; empty without one.
     """
@@ -38,7 +46,7 @@ class Materials:
     bands: Bands
     scaling: Scaling = "none"
     misfit_floor: float = 0.0
-    provenance: dict[str, Any] = field(default_factory=dict)
+    provenance: Provenance = field(default_factory=Provenance)
     matches: tuple[LibraryMatch, ...] = ()
 
     @property

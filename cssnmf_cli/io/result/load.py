@@ -2,21 +2,28 @@
 
 import csv
 import json
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import msgspec
 import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.map_files import MapReader
+from cssnmf_cli.io.result.record import (
+    RECORD,
+    FailedInput,
+    InputEntry,
+    Ownership,
+    RunRecord,
+    parse_record,
+)
+from cssnmf_cli.io.result.tables import ENDMEMBERS, SPREAD, read_table
 
-FORMAT_VERSION = 1
-RECORD = "run.json"
-ENDMEMBERS = "endmembers.csv"
-SPREAD = "endmember_spread.csv"
 REPORT = "report.html"
 #: What `evaluate` writes beside a result. They go when the result is replaced.
 EVALUATION_FILES = ("evaluation.json", "evaluation.html")
@@ -168,13 +175,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 def read_result(folder: Path, record_path: Path) -> Result:
     """The result whose tables and maps are in `folder`, as the record at `record_path` has it."""
     try:
-        record = json.loads(record_path.read_bytes())
-        if record["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{folder}: its format is version {record['format_version']}, and this cssnmf "
-                f"reads up to {FORMAT_VERSION}. Upgrade cssnmf."
-            )
-        return _result(folder, record)
+        return _result(folder, json.loads(record_path.read_bytes()))
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}.") from error
     except (ValueError, LookupError, TypeError, csv.Error) as error:
@@ -186,52 +187,47 @@ def read_result(folder: Path, record_path: Path) -> Result:
 def written_files(folder: Path) -> list[Path]:
     """The files of a result that cssnmf wrote, with run.json last; none for any other folder."""
     try:
-        record = json.loads((folder / RECORD).read_bytes())
-        names = [Path(name) for name in record["files"]] if record["format_version"] else []
-    except (OSError, ValueError, LookupError, TypeError):
+        record = msgspec.convert(json.loads((folder / RECORD).read_bytes()), Ownership)
+    except (OSError, ValueError):
         return []
+    names = [Path(name) for name in record.files]
     root = folder.resolve()
     inside = [name for name in names if (root / name).parent.resolve().is_relative_to(root)]
     others = (name for name in inside if not name.is_absolute() and name != Path(RECORD))
     return [*others, *map(Path, EVALUATION_FILES), Path(RECORD)]
 
 
-def _result(folder: Path, record: dict[str, Any]) -> Result:
-    described = record["endmembers"]
-    bands = Bands(**record["bands"])
+def record_of(result: Result) -> RunRecord:
+    """The result's run.json, typed."""
+    return parse_record(result.record, result.folder)
+
+
+def _result(folder: Path, stored: dict[str, Any]) -> Result:
+    record = parse_record(stored, folder)
+    described, used = record.endmembers, record.bands
+    wavelengths, widths = (
+        None if each is None else np.array(each) for each in (used.wavelengths_nm, used.fwhm_nm)
+    )
+    bands = Bands(np.array(used.band_numbers), wavelengths, widths, used.source_count)
     shape = (len(described), len(bands))
+    entries = zip(record.inputs, stored["inputs"], strict=True)
     return Result(
         folder=folder,
-        names=tuple(each["name"] for each in described),
-        endmembers=_read_table(folder / ENDMEMBERS, shape),
-        spread=_read_table(folder / SPREAD, shape) if SPREAD in record["files"] else None,
+        names=tuple(each.name for each in described),
+        endmembers=read_table(folder / ENDMEMBERS, shape),
+        spread=read_table(folder / SPREAD, shape) if SPREAD in record.files else None,
         bands=bands,
-        pure_pixel_counts=tuple(each["pure_pixels"] for each in described),
-        shares=tuple(each["share"] for each in described),
-        scale_factors=tuple(each["scale_factor"] for each in described),
-        relative_error=record["relative_error"],
-        cubes=tuple(_cube_maps(folder, entry) for entry in record["inputs"]),
-        record=record,
+        pure_pixel_counts=tuple(each.pure_pixels for each in described),
+        shares=tuple(each.share for each in described),
+        scale_factors=tuple(each.scale_factor for each in described),
+        relative_error=math.nan if record.relative_error is None else record.relative_error,
+        cubes=tuple(_cube_maps(folder, *pair) for pair in entries),
+        record=stored,
     )
 
 
-def _cube_maps(folder: Path, entry: dict[str, Any]) -> CubeMaps:
-    return CubeMaps(
-        path=entry["path"] and Path(entry["path"]),
-        folder=folder / entry["folder"],
-        error=entry["error"],
-        rows=entry.get("rows", 0),
-        columns=entry.get("columns", 0),
-        is_image=entry.get("is_image", True),
-        valid_pixels=entry.get("valid_pixels", 0),
-        record=entry,
-    )
-
-
-def _read_table(path: Path, shape: tuple[int, int]) -> np.ndarray:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        _, *rows = csv.reader(file)
-    values = np.array([row[2:] for row in rows if row], float).T
-    if values.shape != shape:
-        raise ValueError(f"{path.name} does not hold {shape[0]} spectra of {shape[1]} bands")
-    return values
+def _cube_maps(folder: Path, entry: InputEntry, stored: dict[str, Any]) -> CubeMaps:
+    given = (Path(entry.path) if entry.path else None, folder / entry.folder, entry.error)
+    if isinstance(entry, FailedInput):
+        return CubeMaps(*given, 0, 0, True, 0, stored)
+    return CubeMaps(*given, entry.rows, entry.columns, entry.is_image, entry.valid_pixels, stored)

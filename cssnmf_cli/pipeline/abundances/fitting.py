@@ -1,7 +1,6 @@
 """The abundances and residuals of some pixels, for each kind of abundance."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,28 +9,11 @@ from cssnmf_cli.model.nnls.abundances import fit, fractions
 from cssnmf_cli.model.settings import Scaling
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import AbundanceKind
+from cssnmf_cli.pipeline.totals import Totals
 
 # A residual of this share of the pixel is an angle of 0.1 radians: the usual limit up to which
 # spectral angle mapping takes two spectra for one material.
 POOR_FIT = 0.1
-
-
-class Totals(NamedTuple):
-    """Sums over valid pixels. The squares are of pixels as scaled for the fit."""
-
-    abundances: np.ndarray
-    squared_residual: float
-    squared_norm: float
-    badly_fitted: int
-
-    @classmethod
-    def of(cls, parts: "list[Totals]") -> "Totals":
-        """The sum of one or more `parts`."""
-        return cls._make(sum(values) for values in zip(*parts, strict=True))
-
-    @property
-    def relative_error(self) -> float:
-        return (self.squared_residual / self.squared_norm) ** 0.5
 
 
 @dataclass(frozen=True, eq=False)

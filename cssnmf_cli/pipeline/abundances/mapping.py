@@ -1,6 +1,7 @@
 """The pass that writes the maps, and their rewriting if the endmembers' order changes."""
 
 import functools
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,10 +11,15 @@ import numpy as np
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.map_files import MapReader, MapWriter
-from cssnmf_cli.pipeline.abundances.fitting import Fitter, Totals
-from cssnmf_cli.pipeline.materials import relabelling
+from cssnmf_cli.pipeline.abundances.fitting import Fitter
+from cssnmf_cli.pipeline.materials import Materials, relabelling
+from cssnmf_cli.pipeline.state import Run
+from cssnmf_cli.pipeline.totals import Totals
 from cssnmf_cli.scene.sweep import Scene, Tile
 
+PURE_PIXELS = "pure_pixels.tif"
+_NONE = np.zeros(0, np.int64)
+_WINDOW_PIXELS = 2**20
 _Fitted = tuple[dict[str, np.ndarray], Totals]
 _LABEL_MAPS = ("pure_pixels", "classes")
 
@@ -26,14 +32,30 @@ def map_writer(path: Path, name: str, cube: Cube, names: Sequence[str] = ()) -> 
     return MapWriter(path, cube, names if name == "abundances" else [name], "float32", np.nan)
 
 
-def write_maps(
-    scene: Scene,
-    fitter: Fitter,
-    names: Sequence[str],
-    folders: Sequence[Path],
-    finished: Callable[[int, Totals], None],
+def write_labels(
+    folder: Path, cube: Cube, places: np.ndarray = _NONE, labels: np.ndarray = _NONE
 ) -> None:
-    """Write each cube's maps to its folder, and then call `finished` with its number."""
+    """Write the map of pure pixels that has `labels` at the row-major `places`, and 0 elsewhere."""
+    with map_writer(folder / PURE_PIXELS, "pure_pixels", cube) as writer:
+        for window in Window(0, 0, cube.rows, cube.columns).strips(_WINDOW_PIXELS):
+            offsets = places - (window.row * cube.columns + window.column)
+            inside = (offsets >= 0) & (offsets < window.size)
+            values = np.zeros(window.size, np.uint8)
+            values[offsets[inside]] = labels[inside]
+            writer.write(window, values)
+
+
+def map_cubes(
+    run: Run, scene: Scene, materials: Materials, stage: Path, changed: Callable[[], None]
+) -> None:
+    """Write the maps of the scene's cubes. `changed` is called whenever `run` has news of one."""
+    fitter, names = Fitter.of(materials, run.settings.abundances), materials.names
+    folders = run.folders(stage)
+
+    def note_progress() -> None:
+        for number, error in scene.failures.items():
+            run.inputs[number].error = error
+        changed()
 
     def gather(number: int, outcomes: Iterator[tuple[Window, _Fitted]]) -> None:
         cube, parts = scene.cubes[number], []
@@ -48,9 +70,19 @@ def write_maps(
                 parts.append(totals)
                 for name, writer in writers.items():
                     writer.write(window, maps[name])
-        finished(number, Totals.of(parts))
+        if not (folders[number] / PURE_PIXELS).exists():  # it gave no pixel to any endmember
+            write_labels(folders[number], cube)
+        run.inputs[number].maps = [f"{name}.tif" for name in fitter.map_names] + [PURE_PIXELS]
+        run.inputs[number].totals = Totals.of(parts)
+        note_progress()
 
+    note_progress()
     scene.sweep("Mapping", functools.partial(_fit_tile, fitter), gather)
+    for number in scene.failures:
+        shutil.rmtree(folders[number], ignore_errors=True)
+    note_progress()
+    if run.totals is None:
+        raise scene.all_failed()
 
 
 def _fit_tile(fitter: Fitter, tile: Tile) -> _Fitted:

@@ -1,27 +1,27 @@
-"""From a scene to its endmembers: survey it, then run the method or read the given spectra."""
+"""From a scene to its endmembers: survey it, then run the method."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.spectra.onto_bands import match_to_bands
-from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.result.record import HistoryEntry, RankEntry
+from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.methods import extract
 from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_solve
 from cssnmf_cli.model.untuned.default import Default
-from cssnmf_cli.pipeline.abundances.doubts import misfit_floor
+from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
 from cssnmf_cli.pipeline.abundances.fitting import Fitter, scale_pixels
-from cssnmf_cli.pipeline.endmembers.pure_pixels import redraw, write_labels
+from cssnmf_cli.pipeline.abundances.mapping import write_labels
+from cssnmf_cli.pipeline.endmembers.pure_pixels import redraw
 from cssnmf_cli.pipeline.endmembers.rare_pixels import with_rare_pixels
-from cssnmf_cli.pipeline.materials import Materials, falling_order, relabelling
+from cssnmf_cli.pipeline.materials import Materials, Provenance, falling_order, relabelling
 from cssnmf_cli.pipeline.presets import PRESETS
-from cssnmf_cli.pipeline.request import MAX_RANK, UnmixSettings
-from cssnmf_cli.scene.batch import distinct
+from cssnmf_cli.pipeline.request import UnmixSettings
 from cssnmf_cli.scene.survey import Survey, survey
 from cssnmf_cli.scene.sweep import Scene
 
@@ -31,8 +31,6 @@ CONVEX_SAMPLE = 1_200
 GREEDY_SAMPLE = 100_000
 # The sample in float32, and a few working copies in float64.
 _BYTES_PER_VALUE = 32
-# Given endmembers this many times brighter or darker than every pixel are in other units.
-_OTHER_UNITS = 5
 
 
 def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
@@ -134,53 +132,16 @@ def _in_physical_units(extraction: Extraction, pixels: np.ndarray, scene: Scene)
         factors=1 / brightness,
         bands=scene.bands,
         scaling=extraction.scaling,
-        provenance={
-            "choices": {"pixels_drawn": len(pixels)} | extraction.choices,
-            "rank_choice": extraction.rank_choice and asdict(extraction.rank_choice),
-            "solver_history": extraction.history and asdict(extraction.history),
-        },
+        provenance=_provenance(extraction, len(pixels)),
     )
 
 
-def given_materials(
-    scene: Scene, found: Survey, settings: UnmixSettings, given: Spectra
-) -> Materials:
-    """The user's endmembers on the scene's bands, in the order of their file."""
-    spectra, pixels = match_to_bands(given, scene.bands).values, found.sample.pixels
-    rank = len(spectra)
-    materials = Materials(
-        names=tuple(distinct(given.names, "{} {}")),
-        spectra=spectra.astype(np.float32),
-        spread=None,
-        counts=np.zeros(rank, np.int64),
-        factors=np.ones(rank),
-        bands=scene.bands,
-        provenance={"choices": {}, "rank_choice": None, "solver_history": None},
+def _provenance(extraction: Extraction, pixels_drawn: int) -> Provenance:
+    choice, history = extraction.rank_choice, extraction.history
+    return Provenance(
+        cast(Choices, {"pixels_drawn": pixels_drawn} | extraction.choices),
+        RankEntry(choice.rank, choice.runner_up, choice.clarity, choice.ranks, choice.errors)
+        if choice
+        else None,
+        HistoryEntry(history.mu, history.trace, history.residual) if history else None,
     )
-    require_possible_rank(scene, rank)
-    lengths = np.linalg.norm(spectra, axis=1)
-    if not lengths.any():
-        raise InputError(f"{given.source}: every spectrum is zero in the bands that are used.")
-    typical = float(np.median(np.linalg.norm(pixels.astype(np.float64), axis=1)))
-    alike = lengths[lengths > 0].min() / _OTHER_UNITS < typical < lengths.max() * _OTHER_UNITS
-    if not alike and settings.abundances in ("nnls", "fcls"):
-        warnings.warn(
-            f"{given.source}: its spectra are {lengths.mean() / typical:.2g} times as bright as "
-            f"the pixels, so their units probably differ, and {settings.abundances} abundances "
-            "depend on that. Convert them, or use --abundances scaled.",
-            InputWarning,
-            stacklevel=2,
-        )
-    return replace(materials, misfit_floor=misfit_floor(pixels, rank))
-
-
-def require_usable_endmembers(given: Spectra, rank: int | None) -> None:
-    """Raise InputError for too many spectra, or for a number other than `rank`."""
-    count = len(given.values)
-    if count > MAX_RANK:
-        raise InputError(
-            f"{given.source}: it holds {count} spectra, past the limit of {MAX_RANK} endmembers. "
-            "To name endmembers after a library, use --library."
-        )
-    if rank not in (None, count):
-        raise InputError(f"{given.source}: it holds {count} spectra, not {rank}. Leave out --rank.")

@@ -1,17 +1,23 @@
 """What the endmembers are called."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.result.record import Candidate, LibraryMatch
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.pipeline.endmembers.library_search import nearest_spectra
+from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import UnmixSettings
 from cssnmf_cli.scene.batch import distinct
+
+#: The usual limit, 0.1 radians, up to which spectral angle mapping sees one material.
+MAX_ANGLE_DEGREES = 5.73
+_RUNNERS_UP = 3
 
 
 def usable_library(library: Spectra, bands: Bands) -> Spectra:
@@ -34,6 +40,27 @@ def named(materials: Materials, settings: UnmixSettings) -> Materials:
     numbered = (f"endmember_{number}" for number in range(1, materials.rank + 1))
     names = list(numbered if settings.endmembers is None else materials.names)
     for index, match in enumerate(materials.matches):
-        if match["accepted"]:
-            names[index] = match["name"]
+        if match.accepted:
+            names[index] = match.name
     return replace(materials, names=tuple(distinct(names, "{} {}")))
+
+
+def nearest_spectra(
+    endmembers: np.ndarray, library: np.ndarray, names: Sequence[str]
+) -> tuple[LibraryMatch, ...]:
+    """Match each of `endmembers` (rank, bands) in `library` (count, bands), whatever the scale."""
+    ours, theirs = (unit_columns(np.asarray(each, np.float64).T) for each in (endmembers, library))
+    angles = np.degrees(np.arccos((ours.T @ theirs).clip(-1, 1)))
+    return tuple(_match(row, names) for row in angles)
+
+
+def _match(angles: np.ndarray, names: Sequence[str]) -> LibraryMatch:
+    nearest: dict[str, float] = {}
+    for index in np.argsort(angles, kind="stable"):
+        nearest.setdefault(names[index], float(angles[index]))
+        if len(nearest) > _RUNNERS_UP:
+            break
+    best, *others = (Candidate(name=name, angle_degrees=angle) for name, angle in nearest.items())
+    return LibraryMatch(
+        best.name, best.angle_degrees, best.angle_degrees <= MAX_ANGLE_DEGREES, others
+    )

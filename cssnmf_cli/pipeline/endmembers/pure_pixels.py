@@ -8,28 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.pipeline.abundances.fitting import scale_pixels
-from cssnmf_cli.pipeline.abundances.mapping import map_writer
+from cssnmf_cli.pipeline.abundances.mapping import PURE_PIXELS, map_writer
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.scene.sweep import Scene, Tile
-
-PURE_PIXELS = "pure_pixels.tif"
-_NONE = np.zeros(0, np.int64)
-_WINDOW_PIXELS = 2**20
-
-
-def write_labels(
-    folder: Path, cube: Cube, places: np.ndarray = _NONE, labels: np.ndarray = _NONE
-) -> None:
-    """Write the map that has `labels` at the row-major `places`, and 0 elsewhere."""
-    with map_writer(folder / PURE_PIXELS, "pure_pixels", cube) as writer:
-        for window in Window(0, 0, cube.rows, cube.columns).strips(_WINDOW_PIXELS):
-            offsets = places - (window.row * cube.columns + window.column)
-            inside = (offsets >= 0) & (offsets < window.size)
-            values = np.zeros(window.size, np.uint8)
-            values[offsets[inside]] = labels[inside]
-            writer.write(window, values)
 
 
 def redraw(

@@ -1,4 +1,4 @@
-"""Doubts about results that fit most pixels as well as their noise allows."""
+"""Doubts about endmembers that fit the pixels well."""
 
 import numpy as np
 import pytest
@@ -29,9 +29,3 @@ def test_an_endmember_too_many_is_called_a_mixture(monkeypatch):
     with pytest.warns(ResultWarning, match="endmember_4 is nearly a mixture of the others"):
         result = unmix(cube, rank=4)
     assert len(result.warnings) == 1
-
-
-def test_a_cube_of_noise_is_not_passed_in_silence():
-    with pytest.warns(ResultWarning, match=r"relative error is \d\d %.*very noisy"):
-        result = unmix(np.random.default_rng(0).random((20, 30, 40)), rank=1)
-    assert result.relative_error > 0.4

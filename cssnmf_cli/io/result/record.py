@@ -1,0 +1,178 @@
+"""run.json, defined once. Each field's name is a stored key: add fields, and never rename one.
+
+A field that a released version did not write needs a default, so that its results still open.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.model.choices import Choices
+from cssnmf_cli.model.settings import Scaling
+
+FORMAT_VERSION = 1
+RECORD = "run.json"
+
+Setting = bool | int | float | str | list | None
+
+
+class Stamp(Struct, frozen=True):
+    """What shows whether a file has changed."""
+
+    path: str
+    bytes: int
+    modified_ns: int
+
+
+class Candidate(Struct, frozen=True):
+    """A library's spectrum, and its angle to an endmember."""
+
+    name: str
+    angle_degrees: float
+
+
+class LibraryMatch(Candidate, frozen=True):
+    """The nearest spectrum, whether it is near enough, and the next ones of other names."""
+
+    accepted: bool
+    runners_up: list[Candidate]
+
+
+class EndmemberEntry(Struct, frozen=True):
+    name: str
+    share: float
+    pure_pixels: int
+    scale_factor: float
+    library_match: LibraryMatch | None = None
+
+
+class TotalsEntry(Struct, frozen=True):
+    """Sums over a cube's valid pixels."""
+
+    abundances: list[float]
+    squared_residual: float
+    squared_norm: float
+    badly_fitted: int
+
+
+class _InputEntry(Struct, frozen=True, kw_only=True, tag_field="status"):
+    path: str | None
+    folder: str
+    error: str | None = None
+
+
+class FailedInput(_InputEntry, frozen=True, tag="failed"):
+    """A cube of a batch that has no maps."""
+
+
+class PendingInput(_InputEntry, frozen=True, kw_only=True, tag="pending"):
+    """A cube that is open, and perhaps screened. Only a batch's checkpoint has such."""
+
+    files: list[Stamp]
+    format: str
+    variable: str | None
+    rows: int
+    columns: int
+    is_image: bool
+    valid_pixels: int = 0
+    pixels_left_out: dict[str, int] = {}
+    bands_left_out: dict[str, list[int]] = {}
+    negative_values: int = 0
+
+
+class DoneInput(PendingInput, frozen=True, kw_only=True, tag="done"):
+    """A cube whose maps are written."""
+
+    maps: list[str]
+    relative_error: float
+    totals: TotalsEntry
+
+
+InputEntry = FailedInput | PendingInput | DoneInput
+
+
+class RankEntry(Struct, frozen=True):
+    """How the rank was chosen: `errors` has the relative error at each of `ranks`."""
+
+    rank: int
+    runner_up: int | None
+    clarity: str
+    ranks: list[int]
+    errors: list[float]
+
+
+class HistoryEntry(Struct, frozen=True):
+    """The convex solve, after each iteration."""
+
+    mu: list[float]
+    trace: list[float]
+    residual: list[float]
+
+
+class BandsEntry(Struct, frozen=True):
+    band_numbers: list[int]
+    wavelengths_nm: list[float] | None
+    fwhm_nm: list[float] | None
+    source_count: int
+
+
+class RunRecord(Struct, frozen=True, kw_only=True):
+    """All of run.json. The long lists come last, so that its first screen is worth reading.
+
+    `settings` are by the names of the options, which are public.
+    """
+
+    format_version: int = FORMAT_VERSION
+    rank: int
+    relative_error: float | None
+    command: str | None
+    warnings: list[str]
+    doubts: list[str]
+    endmembers: list[EndmemberEntry]
+    inputs: list[InputEntry]
+    spectra_files: list[Stamp]
+    arguments: list[str] | None
+    settings: dict[str, Setting]
+    choices: Choices
+    rank_choice: RankEntry | None
+    map_scaling: Scaling
+    misfit_floor: float
+    versions: dict[str, str]
+    timings: dict[str, float]
+    files: list[str]
+    bands: BandsEntry
+    solver_history: HistoryEntry | None
+
+
+class Ownership(Struct):
+    """The part of any version's record that says which files are the result's."""
+
+    format_version: int
+    files: list[str]
+
+
+def parse_record(stored: Any, folder: Path) -> RunRecord:
+    """The record in `stored`, which is from `json.loads`. Raises ValueError if it is damaged."""
+    if (version := msgspec.convert(stored, Ownership).format_version) > FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: its format is version {version}, and this cssnmf "
+            f"reads up to {FORMAT_VERSION}. Upgrade cssnmf."
+        )
+    return msgspec.convert(stored, RunRecord, strict=False)  # which reads "NaN" as a number
+
+
+def write_record(path: Path, record: RunRecord) -> None:
+    """Replace the file at `path` in one step."""
+    # JSON has no NaN or infinity, though --nodata may be either: they become text.
+    text = json.dumps(msgspec.to_builtins(record, enc_hook=_plain))
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps(json.loads(text, parse_constant=str), indent=2) + "\n", "utf-8")
+    draft.replace(path)
+
+
+def _plain(value: Any) -> object:
+    return str(value) if isinstance(value, Path) else value.tolist()

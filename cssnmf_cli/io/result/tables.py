@@ -1,0 +1,32 @@
+"""The endmembers' tables in a result folder."""
+
+import csv
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.io.spectra.readers.envi import write_envi_library
+from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.io.spectra.table.own_csv import write_csv
+
+ENDMEMBERS = "endmembers.csv"
+SPREAD = "endmember_spread.csv"
+
+
+def write_tables(folder: Path, endmembers: Spectra, spread: np.ndarray | None) -> None:
+    """Write the endmembers as a CSV and as an ENVI library, and their spread."""
+    write_csv(folder / ENDMEMBERS, endmembers)
+    write_envi_library(folder / "endmembers.sli", endmembers)
+    if spread is not None:
+        write_csv(folder / SPREAD, replace(endmembers, values=spread))
+
+
+def read_table(path: Path, shape: tuple[int, int]) -> np.ndarray:
+    """The (spectra, bands) of a CSV that we wrote. Raises ValueError for another `shape`."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        _, *rows = csv.reader(file)
+    values = np.array([row[2:] for row in rows if row], float).T
+    if values.shape != shape:
+        raise ValueError(f"{path.name} does not hold {shape[0]} spectra of {shape[1]} bands")
+    return values
