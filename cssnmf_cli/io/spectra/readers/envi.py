@@ -12,13 +12,15 @@ from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.envi_header import (
-    Header,
     array_fields,
+    find_header,
     format_header,
+    read_header,
     wavelength_fields,
 )
 from cssnmf_cli.io.cube.decoding import stored_value
 from cssnmf_cli.io.readers.envi import describes_tiff, find_binary, is_library, open_binary
+from cssnmf_cli.io.spectra.readers.text_file import text_reader
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 from cssnmf_cli.io.spectra.table.axis import axis_kind
 from cssnmf_cli.io.spectra.table.cells import Row, split_rows
@@ -30,8 +32,12 @@ _BAND_NUMBERS = "source band numbers"
 _COLUMN = re.compile(r"\s*Column\s+\d+\s*:\s*(.*?)\s*(?:~~\d+.*|##\d+,\d+,\d+)?\s*", re.IGNORECASE)
 
 
-def read_library(header: Header, binary: Path | None = None) -> Spectra:
-    """Read a library: one spectrum a line."""
+def read_library(path: Path) -> Spectra:
+    """Read a library, given its header or its binary: one spectrum a line."""
+    binary = None if path.suffix.lower() == ".hdr" else path
+    if (header_path := find_header(path) if binary else path) is None:
+        raise InputError(f"{path}: its ENVI header, {path.stem}.hdr, is missing or is not one.")
+    header = read_header(header_path)
     named = "spectra names" in header.fields
     if (
         describes_tiff(header)
@@ -80,6 +86,7 @@ def write_envi_library(path: Path, spectra: Spectra) -> None:
         path.with_suffix(".hdr").write_text(format_header(fields), encoding="utf-8")
 
 
+@text_reader
 def read_plot_file(text: str, path: Path) -> Spectra:
     """Read an ASCII plot file: a line that names each column, then the columns."""
     lines = text.split("\n")

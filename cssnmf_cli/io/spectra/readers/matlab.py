@@ -13,7 +13,7 @@ _SPECTRA_NAMES = ("M", "E", "endmembers", "spectra")
 _LABEL_NAMES = ("cood", "names", "labels")
 
 
-def read_mat_spectra(path: Path) -> Spectra:
+def read_matlab(path: Path) -> Spectra:
     """Read the spectra of a .mat file, whichever way round its matrix is."""
     file = MatFile(path)
     if "datalib" in file.variables:

@@ -11,15 +11,15 @@ import numpy as np
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.axis import axis_kind, axis_number, is_regular
-from cssnmf_cli.io.spectra.table.cells import Row, check_width, is_number, is_text, split_rows
+from cssnmf_cli.io.spectra.table.cells import Row, check_width, is_number, is_text
 from cssnmf_cli.io.spectra.table.columns import from_columns, no_spectra
 
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 
 
-def read_table(text: str, path: Path) -> Spectra:
-    """Read a CSV, or text with another delimiter, with a spectrum in each column or row."""
-    rows = _rectangle(split_rows(text, path), path)
+def read_table(rows: list[Row], path: Path) -> Spectra:
+    """Read the cells of a table with a spectrum in each column or row."""
+    rows = _rectangle(rows, path)
     if _spectra_are_rows(rows):
         return _without_total(_from_rows(rows, path), path)
     start = next((at for at, row in enumerate(rows) if _is_data(row, at == 0)), len(rows))
