@@ -18,8 +18,9 @@ LAYERS = """
     pipeline.journal
     scene
     io io.result io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
-    io.cube io.readers io.readers.products io.containers io.cube.options io.base
-    model model.untuned model.extraction model.selection model.solver model.nnls
+    io.cube io.vector io.readers io.readers.products io.readers.multispectral io.readers.cf
+    io.readers.gdal io.containers io.base
+    model model.untuned model.fractions model.extraction model.selection model.solver model.nnls
     model.spa model.noise model.linalg model.jit model.choices model.settings
     progress errors __version__
 """.split()  # noqa: SIM905
@@ -85,9 +86,8 @@ def test_only_the_commands_know_click():
 
 def test_the_dependencies_are_what_is_imported():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [
-        project["optional-dependencies"][name] for name in ("cluster", "constrained", "sklearn")
-    ]
+    optional = project["optional-dependencies"]
+    extras = [group for name, group in optional.items() if name not in ("bench", "dev")]
     declared = {
         re.match(r"[\w-]+", each)[0]
         for group in (project["dependencies"], *extras)

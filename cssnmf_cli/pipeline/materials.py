@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from cssnmf_cli.io.base.bands import Bands
-from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, RankEntry
+from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, MethodDoubt, RankEntry
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.settings import Scaling
 
@@ -18,6 +18,13 @@ class Provenance:
     choices: Choices = field(default_factory=lambda: Choices())
     rank_choice: RankEntry | None = None
     history: HistoryEntry | None = None
+    doubts: tuple[MethodDoubt, ...] = ()
+
+    def reordered(self, order: np.ndarray) -> Self:
+        """For the endmembers at the indices `order`. Doubts about any other are dropped."""
+        places = {None: None} | {old: new for new, old in enumerate(order.tolist())}
+        kept = (doubt for doubt in self.doubts if doubt.endmember in places)
+        return replace(self, doubts=tuple(MethodDoubt(d.text, places[d.endmember]) for d in kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,7 @@ class Materials:
             spread=None if self.spread is None else self.spread[order],
             counts=self.counts[order],
             factors=self.factors[order],
+            provenance=self.provenance.reordered(order),
             matches=self.matches and tuple(self.matches[index] for index in order),
         )
 

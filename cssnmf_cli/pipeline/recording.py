@@ -50,7 +50,9 @@ def materials_of(result: Result) -> Materials:
         bands=result.bands,
         scaling=record.map_scaling,
         misfit_floor=record.misfit_floor,
-        provenance=Provenance(record.choices, record.rank_choice, record.solver_history),
+        provenance=Provenance(
+            record.choices, record.rank_choice, record.solver_history, tuple(record.method_doubts)
+        ),
         matches=tuple(each.library_match for each in record.endmembers if each.library_match),
     )
 
@@ -85,6 +87,7 @@ def _record(run: Run, materials: Materials, files: list[str]) -> stored.RunRecor
         settings=_resolved(run, materials),
         choices=materials.provenance.choices,
         rank_choice=materials.provenance.rank_choice,
+        method_doubts=list(materials.provenance.doubts),
         map_scaling=materials.scaling,
         misfit_floor=materials.misfit_floor,
         versions=_versions(),

@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cssnmf_cli.io.result.load import Result
+    from cssnmf_cli.io.result.record import RankEntry
 
 _WIDTH = 100
 
 
 def summary(result: "Result") -> str:
     """Each material and its share of the scene, the error, and the files."""
+    from cssnmf_cli.io.result.load import record_of
+
     done = [maps for maps in result.cubes if not maps.error]
     is_batch = len(result.cubes) > 1
     pixels = f"{sum(maps.valid_pixels for maps in done):,} pixels of {len(result.bands)} bands"
     lines = [f"{result.rank} material{'s' * (result.rank > 1)} in {pixels}"]
     if is_batch:
         lines[0] += f", from {len(done)} of {len(result.cubes)} cubes"
-    if choice := result.rank_choice:
-        rival = f"; next best {choice['runner_up']}" if choice["runner_up"] else ""
-        lines.append(f"Rank {result.rank} was chosen from the data ({choice['clarity']}{rival}).")
+    record = record_of(result)
+    if record.rank_choice:
+        lines.append(_rank_line(record.rank_choice))
 
     width = max(map(len, ("material", *result.names)))
     extracted = result.spread is not None
@@ -31,11 +34,17 @@ def summary(result: "Result") -> str:
     lines += _library_lines(result, width)
     lines += ["", f"Relative error: {100 * result.relative_error:.2f} %"]
 
-    files = [name for name in result.record["files"] if "/" not in name]
+    files = [name for name in record.files if "/" not in name]
     lines += [f"Wrote {result.folder}:", _listing(files)]
     if is_batch:
         lines += ["and in a folder for each cube:", _listing(done[0].record["maps"])]
     return "\n".join(lines)
+
+
+def _rank_line(choice: "RankEntry") -> str:
+    lowest, highest = choice.plausible or (choice.rank, choice.rank)
+    others = f"; {lowest} to {highest} are plausible" if lowest < highest else ""
+    return f"Rank {choice.rank} was chosen from the data ({choice.clarity}{others})."
 
 
 def _library_lines(result: "Result", width: int) -> list[str]:

@@ -96,13 +96,21 @@ InputEntry = FailedInput | PendingInput | DoneInput
 
 
 class RankEntry(Struct, frozen=True):
-    """How the rank was chosen: `errors` has the relative error at each of `ranks`."""
+    """How the rank was chosen: the `errors` at each of `ranks`, and the `plausible` range."""
 
     rank: int
     runner_up: int | None
     clarity: str
     ranks: list[int]
     errors: list[float]
+    plausible: tuple[int, int] | None = None
+
+
+class MethodDoubt(Struct, frozen=True):
+    """What the method itself found doubtful. `text` follows the name of the 0-based `endmember`."""
+
+    text: str
+    endmember: int | None = None
 
 
 class HistoryEntry(Struct, frozen=True):
@@ -139,6 +147,7 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     settings: dict[str, Setting]
     choices: Choices
     rank_choice: RankEntry | None
+    method_doubts: list[MethodDoubt] = []
     map_scaling: Scaling
     misfit_floor: float
     versions: dict[str, str]

@@ -30,6 +30,12 @@ def endmember_doubts(
         for name, count in zip(materials.names, materials.counts.tolist(), strict=True)
         if averaged and count < _FEW_PIXELS
     ]
+    found += [
+        doubt.text
+        if doubt.endmember is None
+        else f"{materials.names[doubt.endmember]} {doubt.text}"
+        for doubt in materials.provenance.doubts
+    ]
     choice = materials.provenance.rank_choice
     if choice and choice.clarity == "unclear":
         rival = f", and {choice.runner_up} is also plausible" if choice.runner_up else ""
