@@ -1,9 +1,13 @@
 """The one way that kernels are compiled."""
 
+import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,13 +16,60 @@ def kernel(function: Function) -> Function:
     """Compile `function` at its first call, free of the GIL, and cache it on disk if possible.
 
     Numba tries the package's folder, then the user's cache folder. Where neither can be written,
-    the kernel is compiled in each process instead. Sums may be reordered, so that they vectorise.
+    or what is there cannot be trusted, the kernel is compiled afresh. Sums may be reordered, so
+    that they vectorise.
 
     Keep a sum out of a loop that also stores: such a loop is vectorised or not by where its arrays
     happen to lie, and the last bit of the sum would change from run to run.
     """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written
+        dispatcher._cache = _OptionalCache(function)  # where `cache=True` puts Numba's own
+    return cast(Function, dispatcher)
+
+
+class _OptionalCache(caching.FunctionCache):
+    """Numba's cache, whose failures cost a compilation and nothing else."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()  # an empty index, so that the next save mends the cache
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Data files that say what they were compiled from and for, under a checksum.
+
+    Numba gives a data file the first number that is free in the index, and writes the index first,
+    with no lock. Two processes can take one number, and a failed write leaves an older file under
+    it. The index then leads to the code of another CPU, signature or source, which Numba would run.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps((self._origin(key), data))
+        super().save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        if (stored := super().load(key)) is None:
+            return None
+        checksum, content = stored
+        if checksum != hashlib.sha256(content).digest():
+            return None
+        origin, data = pickle.loads(content)
+        return data if origin == self._origin(key) else None
+
+    def _origin(self, key: Any) -> tuple[Any, ...]:
+        return numba.__version__, self._source_stamp, key  # the key holds the signature and CPU
