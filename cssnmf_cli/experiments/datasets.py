@@ -116,6 +116,7 @@ def _download(file: PublicFile, addresses: list[str], path: Path) -> None:
     import pooch
 
     def checked(address: str, temporary: str, _: object) -> None:
+        Path(temporary).unlink()  # only its owner may read it; made anew, it follows the umask
         pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(address, temporary, None)
         if not file.is_at(Path(temporary)):
             raise InputError(f"{address} is not the authors' file: its hash differs. Not kept.")

@@ -1,4 +1,5 @@
 import hashlib
+import os
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -101,3 +102,13 @@ def test_a_folder_is_no_mirror(site):
 @pytest.mark.parametrize("name", sorted(FILES.keys() - {"urban/Urban.mat"}))
 def test_the_hashes_are_those_of_the_public_files(data, name):
     assert FILES[name].is_at(data(name))
+
+
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o007, 0o660)])
+def test_fetched_files_have_the_permissions_of_any_new_file(site, tmp_path, umask, mode):
+    before = os.umask(umask)
+    try:
+        site.fetch()
+    finally:
+        os.umask(before)
+    assert (tmp_path / "data/a/cube.mat").stat().st_mode & 0o777 == mode
