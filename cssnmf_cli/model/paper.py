@@ -6,7 +6,7 @@ import numpy as np
 
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.linalg import rescale
-from cssnmf_cli.model.selection.pure_sets import aggregate, pure_sets
+from cssnmf_cli.model.selection.pure_sets import aggregate, check_threshold, pure_sets
 from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
 from cssnmf_cli.model.solver.fast_gradient import solve
 from cssnmf_cli.progress import Progress
@@ -26,6 +26,8 @@ def extract_as_published(
     M = rescale(M.astype(np.float64), scaling)
     solution = solve(M, r, solver, threads=threads, progress=progress)
     sets = pure_sets(solution.X, r, selection, rng)
+    if settings.recipe == "paper":  # the synthetic studies name none, and go to any noise
+        check_threshold(solution.X, r, selection)
     choices = asdict(solver) | asdict(selection) | {"mu": solution.first_mu, "scaling": scaling}
     W = aggregate(M, sets, selection.aggregate)
     return Extraction(W, sets, scaling, choices, solution.history)

@@ -1,10 +1,12 @@
 """Algorithm 2: from X to the pure pixels of each endmember."""
 
+import warnings
 from collections.abc import Sequence
+from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.model.selection.clustering import kmeans, spectral_clusters
 from cssnmf_cli.model.settings import Aggregate, SelectionSettings
 
@@ -14,7 +16,7 @@ def pure_sets(
 ) -> list[np.ndarray]:
     """Keep the heavy rows of X (n, n), and split their indices into r clusters, none empty.
 
-    Where fewer than r rows reach the threshold, the r heaviest are kept.
+    Where fewer than r rows reach the threshold, the r heaviest are kept: see `check_threshold`.
     """
     norms = X.sum(axis=1, dtype=np.float64)
     count = settings.count
@@ -32,6 +34,25 @@ def pure_sets(
         normalized = settings.clustering == "normalized"
         labels = spectral_clusters(X[np.ix_(kept, kept)], r, rng, normalized=normalized)
     return [kept[labels == cluster] for cluster in range(r)]
+
+
+def check_threshold(X: np.ndarray, r: int, settings: SelectionSettings) -> None:
+    """Warn if `pure_sets` cannot keep to the threshold, and say which ones it could keep to."""
+    norms = np.sort(X.sum(axis=1, dtype=np.float64))[::-1]
+    if settings.count is not None or norms[r - 1] >= settings.threshold:
+        return
+    reached = int(np.count_nonzero(norms >= settings.threshold))
+    rows = {0: "no row of X reaches", 1: "only 1 row of X reaches"}.get(
+        reached, f"only {reached} rows of X reach"
+    )
+    highest = Context(3, ROUND_FLOOR).create_decimal(norms[r - 1])
+    warnings.warn(
+        f"{rows} the threshold of {settings.threshold:g}, and the rank is {r}. The heaviest rows "
+        f"were kept instead, one pixel for each material. Give a --threshold below {highest:g}, "
+        "or a --count.",
+        ResultWarning,
+        stacklevel=2,
+    )
 
 
 def aggregate(M: np.ndarray, sets: Sequence[np.ndarray], how: Aggregate) -> np.ndarray:
