@@ -1,23 +1,25 @@
 """Output that appears whole or not at all, and never at the cost of another file.
 
-Everything is first written to a hidden workspace, `.NAME.partial`, and then renamed into place.
-A workspace that a killed run left behind is cleared, or resumed, by the next run.
+Everything is first written to a hidden workspace, and then renamed into place. What a GIS derived
+from a file that is replaced goes with that file.
 """
 
-import errno
+import filecmp
 import os
-import shutil
-import signal
-import sys
-import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from itertools import takewhile
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from cssnmf_cli.errors import OutputError
-
-_WRITE_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS}
+from cssnmf_cli.errors import OutputError, ResultWarning
+from cssnmf_cli.io.base.derived_files import derived_files
+from cssnmf_cli.io.base.workspace import (
+    is_missing,
+    locked_workspace,
+    remove_if_empty,
+    signals_deferred,
+    workspace_name,
+)
 
 
 @contextmanager
@@ -35,7 +37,9 @@ def staged_file(
     """
     target, inputs = Path(target), list(inputs)
 
-    def check(paths: Iterable[Path]) -> None:
+    def check(paths: list[Path]) -> None:
+        if overwrite:
+            _refuse_inputs((file for path in paths for file in derived_files(path)), inputs)
         for path in paths:
             _refuse_inputs([path], inputs)
             if path.is_dir():
@@ -44,11 +48,19 @@ def staged_file(
                 raise OutputError(f"{path} exists: choose another name, or add --overwrite")
 
     check([target, *sidecars])
-    with _workspace(target, target.parent) as workspace:
+    with locked_workspace(target, target.parent) as workspace:
         yield workspace / "new" / target.name
         names = sorted(_files_in(workspace / "new"), key=lambda name: name == Path(target.name))
-        check(target.parent / name for name in names)
-        _swap(workspace, target.parent, names, names)
+        check([target.parent / name for name in names])
+        stale = _derived(target.parent, names)
+        _swap(workspace, target.parent, [*stale, *names] if overwrite else names, names)
+    if stale and not overwrite:
+        warnings.warn(
+            f"{', '.join(str(target.parent / name) for name in stale)}: left from an earlier "
+            f"{target.name}, and a GIS will take it for the new one's. Delete it.",
+            ResultWarning,
+            stacklevel=3,
+        )
 
 
 @contextmanager
@@ -67,9 +79,11 @@ def staged_folder(
     ----------
     owned
         Lists the files of a folder that we wrote, relative to it, with the file that marks it
-        as complete last; nothing for a folder that is not ours. Only these are ever replaced.
+        as complete last; nothing for a folder that is not ours. Only these are ever replaced,
+        with what was derived from them.
     resume
-        Yield what an interrupted run left with a checkpoint, not an empty folder.
+        Yield what an interrupted run left with a checkpoint, not an empty folder. A file that
+        comes out the same keeps what was derived from it.
     checkpoint
         If a file of this name is beside the yielded folder when the block fails, the workspace
         is kept for `resume`.
@@ -81,7 +95,7 @@ def staged_folder(
             return []
         if not target.is_dir():
             raise OutputError(f"{target} is not a folder: choose another name")
-        if all(entry.name == _workspace_name(target) for entry in target.iterdir()):
+        if all(entry.name == workspace_name(target) for entry in target.iterdir()):
             return []
         if not (ours := owned(target)):
             raise OutputError(
@@ -90,12 +104,12 @@ def staged_folder(
             )
         if not overwrite:
             raise OutputError(f"{target} holds a result: choose another name, or add --overwrite")
-        _refuse_inputs([target / name for name in ours], inputs)
+        _refuse_inputs([target / name for name in ours + _derived(target, ours)], inputs)
         return ours
 
     replaceable()
     home = target if target.is_dir() else target.parent
-    with _workspace(target, home, resume, checkpoint) as workspace:
+    with locked_workspace(target, home, resume, checkpoint) as workspace:
         new = workspace / "new"
         yield new
         old = replaceable()
@@ -104,6 +118,11 @@ def staged_folder(
             return
         marker = owned(new)[-1:]
         names = sorted(_files_in(new), key=lambda name: name in marker)
+        same = [name for name in names if resume and _same_content(new / name, target / name)]
+        still_true = set(_derived(target, same)) - set(names)
+        stale = sorted({*_derived(target, old), *_derived(target, names)} - set(old))
+        old = [name for name in stale + old if name not in still_true]
+        _refuse_inputs([target / name for name in old], inputs)
         for name in set(names) - set(old):
             if os.path.lexists(target / name):
                 raise OutputError(f"{target / name} was not written by cssnmf: move it away")
@@ -125,91 +144,22 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
 
 
-def _workspace_name(target: Path) -> str:
-    return f".{target.resolve().name}.partial"
+def _derived(folder: Path, names: list[Path]) -> list[Path]:
+    """What was derived from these files of `folder`, and is not among them."""
+    found = {file.relative_to(folder) for name in names for file in derived_files(folder / name)}
+    return sorted(found - set(names))
 
 
-@contextmanager
-def _workspace(
-    target: Path, home: Path, resume: bool = False, checkpoint: str | None = None
-) -> Iterator[Path]:
-    """A locked folder with a subfolder `new`, from which files can be renamed into `home`."""
-    with ExitStack() as cleanup:
-        try:
-            for folder in reversed(list(takewhile(_missing, (home, *home.parents)))):
-                folder.mkdir(exist_ok=True)
-                cleanup.callback(_remove_if_empty, folder)
-            workspace = _make_workspace(target, home)
-            _lock(cleanup.enter_context((workspace / "lock").open("w")).fileno(), target)
-            if checkpoint and not resume:
-                (workspace / checkpoint).unlink(missing_ok=True)
-            if not (checkpoint and (workspace / checkpoint).exists()):
-                shutil.rmtree(workspace / "new", ignore_errors=True)
-            (workspace / "new").mkdir(exist_ok=True)
-        except OSError as error:
-            raise _unwritable(target, error) from error
-        keep = False
-        try:
-            yield workspace
-        except BaseException as error:
-            keep = bool(checkpoint and (workspace / checkpoint).exists())
-            if isinstance(error, OSError) and error.errno in _WRITE_ERRORS:
-                raise _unwritable(target, error) from error
-            raise
-        finally:
-            if not keep:
-                with _signals_deferred():
-                    shutil.rmtree(workspace, ignore_errors=True)
-
-
-def _make_workspace(target: Path, home: Path) -> Path:
-    workspace = home / _workspace_name(target)
-    workspace.mkdir(exist_ok=True)  # which proves that `home` can be written to
-    if home != target:
-        return workspace
-    # An old result is left untouched, unless it is a mount point or its parent is read-only.
-    beside = target.resolve().parent / workspace.name
-    with suppress(OSError):
-        if beside.is_dir():
-            workspace.rmdir()
-        else:
-            workspace.rename(beside)
-        return beside
-    return workspace
-
-
-def _missing(path: Path) -> bool:
-    return not os.path.lexists(path)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
-
-
-def _unwritable(target: Path, error: OSError) -> OutputError:
-    return OutputError(f"{target} cannot be written ({error.strerror}): choose another place")
-
-
-def _lock(descriptor: int, target: Path) -> None:
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise OutputError(f"another run is writing {target}: choose another name") from None
-    except OSError:
-        pass  # some cluster file systems have no locks
+def _same_content(new: Path, old: Path) -> bool:
+    return old.is_file() and (new.samefile(old) or filecmp.cmp(new, old, shallow=False))
 
 
 def _swap(workspace: Path, folder: Path, old: list[Path], new: list[Path]) -> None:
     """Move the files `old` out of `folder`, last first, and `new` in; undo it all on failure."""
     moves = [(folder / name, workspace / "old" / name) for name in reversed(old)]
-    moves = [move for move in moves if not _missing(move[0]) and not move[0].is_dir()]
+    moves = [move for move in moves if not is_missing(move[0]) and not move[0].is_dir()]
     moves += [(workspace / "new" / name, folder / name) for name in new]
-    with _signals_deferred(), ExitStack() as undo:
+    with signals_deferred(), ExitStack() as undo:
         for source, destination in moves:
             destination.parent.mkdir(parents=True, exist_ok=True)
             source.replace(destination)
@@ -217,24 +167,4 @@ def _swap(workspace: Path, folder: Path, old: list[Path], new: list[Path]) -> No
         undo.pop_all()
         for name in old:
             if len(name.parts) > 1:
-                _remove_if_empty(folder / name.parent)
-
-
-@contextmanager
-def _signals_deferred() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block ends."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, frame: held.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
+                remove_if_empty(folder / name.parent)

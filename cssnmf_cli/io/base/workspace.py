@@ -1,0 +1,160 @@
+"""The hidden folder, `.NAME.partial`, in which one run at a time prepares an output.
+
+One that a killed run left behind is cleared, or resumed, by the next run.
+"""
+
+import errno
+import os
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
+from pathlib import Path
+from typing import BinaryIO
+
+from cssnmf_cli.errors import OutputError
+
+_WRITE_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS}
+_LOCK = "lock"
+_ATTEMPTS = 5
+
+
+def workspace_name(target: Path) -> str:
+    return f".{target.resolve().name}.partial"
+
+
+@contextmanager
+def locked_workspace(
+    target: Path, home: Path, resume: bool = False, checkpoint: str | None = None
+) -> Iterator[Path]:
+    """A locked folder with a subfolder `new`, from which files can be renamed into `home`.
+
+    It is removed at the end, unless the block fails and leaves the file `checkpoint` in it.
+    """
+    with ExitStack() as cleanup:
+        try:
+            workspace, lock = _claim(target, home, cleanup)
+            if checkpoint and not resume:
+                (workspace / checkpoint).unlink(missing_ok=True)
+            if not (checkpoint and (workspace / checkpoint).exists()):
+                shutil.rmtree(workspace / "new", ignore_errors=True)
+            (workspace / "new").mkdir(exist_ok=True)
+        except OSError as error:
+            raise _unwritable(target, error) from error
+        keep = False
+        try:
+            yield workspace
+        except BaseException as error:
+            keep = bool(checkpoint and (workspace / checkpoint).exists())
+            if isinstance(error, OSError) and error.errno in _WRITE_ERRORS:
+                raise _unwritable(target, error) from error
+            raise
+        finally:
+            if not keep:
+                with signals_deferred():
+                    _remove(workspace, lock)
+
+
+def _claim(target: Path, home: Path, cleanup: ExitStack) -> tuple[Path, BinaryIO]:
+    """Make the workspace and lock it. Begin again if a run that is ending takes it away."""
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        try:
+            for folder in reversed(list(takewhile(is_missing, (home, *home.parents)))):
+                folder.mkdir(exist_ok=True)
+                cleanup.callback(remove_if_empty, folder)
+            workspace = _make(target, home)
+            lock = cleanup.enter_context((workspace / _LOCK).open("ab"))
+            if not _locked(lock):
+                break
+            if os.path.samestat(os.fstat(lock.fileno()), (workspace / _LOCK).stat()):
+                return workspace, lock
+        except FileNotFoundError:
+            if not attempts_left:
+                raise
+    raise OutputError(f"another run is writing {target}: choose another name")
+
+
+def _make(target: Path, home: Path) -> Path:
+    workspace = home / workspace_name(target)
+    workspace.mkdir(exist_ok=True)  # which proves that `home` can be written to
+    if home != target:
+        return workspace
+    # An old result is left untouched, unless it is a mount point or its parent is read-only.
+    beside = target.resolve().parent / workspace.name
+    with suppress(OSError):
+        if beside.is_dir():
+            workspace.rmdir()
+        else:
+            workspace.rename(beside)
+        return beside
+    return workspace
+
+
+def _locked(file: BinaryIO) -> bool:
+    """Take the lock; False if another run has it."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            pass  # some cluster file systems have no locks
+    return True
+
+
+def _remove(workspace: Path, lock: BinaryIO) -> None:
+    """Empty the workspace under the lock. NFS and Windows let only a closed file be removed."""
+    with suppress(OSError):
+        for entry in [entry for entry in workspace.iterdir() if entry.name != _LOCK]:
+            if entry.is_dir():
+                shutil.rmtree(entry, ignore_errors=True)
+            else:
+                entry.unlink(missing_ok=True)
+    # The file loses its name before its lock, or the next run might lock it as it is removed.
+    # Windows refuses that, but then also refuses to remove a file that the next run has open.
+    path = workspace / _LOCK
+    with suppress(OSError):
+        path = path.replace(workspace / "released")
+    lock.close()
+    with suppress(OSError):
+        path.unlink()
+    remove_if_empty(workspace)
+
+
+def _unwritable(target: Path, error: OSError) -> OutputError:
+    return OutputError(f"{target} cannot be written ({error.strerror}): choose another place")
+
+
+def is_missing(path: Path) -> bool:
+    """Whether nothing has this name, not even a broken link."""
+    return not os.path.lexists(path)
+
+
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+@contextmanager
+def signals_deferred() -> Iterator[None]:
+    """Hold Ctrl-C and SIGTERM back until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, frame: held.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
