@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, serialize
 
+from cssnmf_cli import __version__
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -72,4 +74,6 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         return data if origin == self._origin(key) else None
 
     def _origin(self, key: Any) -> tuple[Any, ...]:
-        return numba.__version__, self._source_stamp, key  # the key holds the signature and CPU
+        # The key holds the signature and the CPU. The stamp is of the kernel's own file only, and
+        # an upgrade may change no more than what the kernel calls.
+        return __version__, numba.__version__, self._source_stamp, key

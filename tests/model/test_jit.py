@@ -7,6 +7,7 @@ import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
+from cssnmf_cli.model import jit
 from cssnmf_cli.model.jit import kernel
 
 PROGRAM = """
@@ -109,4 +110,10 @@ def test_two_first_runs_that_take_one_file_name_do_not_run_each_others_code(
         start()(21 if other == "processor" else 0.5)
     index.write_bytes(ours)  # our index came last, and its data file did
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    assert [compiles(start()), compiles(start())] == [True, False]
+
+
+def test_code_that_another_release_compiled_is_not_used(start, monkeypatch):
+    start()(21)
+    monkeypatch.setattr(jit, "__version__", "99")
     assert [compiles(start()), compiles(start())] == [True, False]
