@@ -12,7 +12,7 @@ data_option = click.option(
     default="data",
     envvar="CSSNMF_DATA",
     metavar="DIR",
-    help="The folder of the scenes. By default $CSSNMF_DATA, or else ./data.",
+    help="The folder of the paper's scenes. Default: $CSSNMF_DATA, or else ./data.",
 )
 
 
@@ -22,16 +22,18 @@ data_option = click.option(
     "--mirror",
     envvar="CSSNMF_MIRROR",
     metavar="URL",
-    help="Fetch from this address, or $CSSNMF_MIRROR, in place of the authors' repository.",
+    help="A web address that has copies of the files. "
+    "Default: $CSSNMF_MIRROR, or else the authors' repository on GitHub.",
 )
 def fetch(data: Path, mirror: str | None) -> None:
-    """Download the paper's scenes, and check their hashes.
+    """Download the scenes of the CSSNMF paper, for `cssnmf reproduce`.
 
     \b
     Example:
       cssnmf fetch --data ~/scenes
 
-    Files that are already there are checked, and never replaced.
+    These are Jasper Ridge, Samson and Urban, with their references. Each file is checked against
+    its known hash. Files that are already there are checked too, and never replaced.
     """
     from cssnmf_cli.experiments.datasets import fetch_all
 

@@ -20,10 +20,10 @@ COMMANDS = {
     "unmix": "Find a cube's materials and map their abundances.",
     "info": "Show how a file is understood.",
     "evaluate": "Score a result against reference endmembers.",
-    "subsample": "Write a smaller cube.",
-    "simulate": "Make a scene whose truth is known.",
-    "fetch": "Download the paper's scenes.",
-    "reproduce": "Make the paper's table and figures.",
+    "subsample": "Copy some of a cube's pixels to a smaller cube.",
+    "simulate": "Make up a cube whose materials are known.",
+    "fetch": "Download the scenes of the CSSNMF paper.",
+    "reproduce": "Make that paper's table and figures.",
 }
 
 

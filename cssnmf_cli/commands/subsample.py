@@ -6,22 +6,29 @@ import click
 
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.commands.shared.cube_options import cube_options
+from cssnmf_cli.commands.shared.whole_number import WholeNumber
 from cssnmf_cli.io.base.limits import MAX_PIXELS
 from cssnmf_cli.io.cube.options import CubeOptions
 
-_AMOUNT = click.IntRange(1, MAX_PIXELS)
+_AMOUNT = WholeNumber(1, MAX_PIXELS)
 
 
 @click.command()
 @click.argument("path", metavar="CUBE", type=click.Path(path_type=Path))
 @click.argument("out", type=click.Path(path_type=Path))
-@click.option("--every", type=_AMOUNT, metavar="K", help="Every K-th pixel, row by row, as a list.")
-@click.option("--grid", type=_AMOUNT, metavar="K", help="Every K-th row and column, as an image.")
-@click.option("--count", type=_AMOUNT, metavar="N", help="N valid pixels at random, as a list.")
+@click.option("--grid", type=_AMOUNT, metavar="K", help="Keep every K-th row and column.")
+@click.option("--every", type=_AMOUNT, metavar="K", help="Keep every K-th pixel, row by row.")
+@click.option("--count", type=_AMOUNT, metavar="N", help="Keep N random pixels that hold data.")
 @click.option(
-    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The seed of --count."
+    "--seed",
+    type=WholeNumber(0),
+    default=0,
+    metavar="N",
+    help="Another seed makes --count draw other pixels. Default: 0.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace OUT if it exists.")
+@click.option(
+    "--overwrite", is_flag=True, help="Replace OUT, and delete its old overviews and statistics."
+)
 @cube_options
 def subsample(
     path: Path,
@@ -33,15 +40,18 @@ def subsample(
     overwrite: bool,
     cube_options: CubeOptions,
 ) -> None:
-    """Write a smaller cube.
+    """Copy some of CUBE's pixels to a smaller cube, OUT.
 
     \b
     Example:
       cssnmf subsample scene.hdr small.tif --grid 4
 
-    OUT's suffix names the format: .tif, .mat, .npy, or for ENVI .hdr, .img, .dat, .bsq, .bil or
-    .bip. It holds the bands in use, in physical units, as float32. Wavelengths are kept, and
-    with --grid so is the position on the map.
+    Give one of --grid, --every and --count. With --grid, OUT is a coarser image at the same place
+    on the map; with the others, it is a list of spectra. It holds the bands in use and their
+    wavelengths, as float32, with the file's scale factors applied.
+
+    OUT's suffix names the format: .tif, .mat, .npy (values only), or for ENVI .hdr, .img, .dat,
+    .bsq, .bil or .bip.
     """
     if [every, grid, count].count(None) != 2:
         raise click.UsageError("Give exactly one of --every, --grid and --count.")

@@ -30,7 +30,7 @@ def output_options() -> list[click.Parameter]:
     return [
         click.Option(["-v", "--verbose"], count=True, help="Log every step.", **shared),
         click.Option(
-            ["-q", "--quiet"], count=True, help="Hide progress; twice, warnings too.", **shared
+            ["-q", "--quiet"], count=True, help="Hide progress. -qq hides warnings too.", **shared
         ),
         click.Option(["--debug"], is_flag=True, help="Show an error's traceback.", **shared),
     ]
