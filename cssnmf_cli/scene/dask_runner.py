@@ -2,10 +2,11 @@
 
 import functools
 import importlib.metadata
+import pickle
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from cssnmf_cli import __version__
@@ -23,6 +24,7 @@ def cluster_runner(address: str, progress: Progress) -> Iterator[Runner]:
     """A runner on the scheduler at `address`. Tasks of a worker that dies go to the others."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.protocol.pickle import dumps
     except ImportError:
         raise CssnmfError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
     try:
@@ -61,30 +63,52 @@ def cluster_runner(address: str, progress: Progress) -> Iterator[Runner]:
 
     @explaining_failures()
     def submit(function: Any, task: Any) -> Any:
-        # Wrapped, so that Dask does not search the task for keys and futures of its own.
-        return client.submit(_call, functools.partial(function, task), pure=False)
+        # As bytes, which Dask does not search for keys of its own, nor open on the wrong version.
+        return client.submit(checked, dumps(functools.partial(function, task)), pure=False)
 
     @explaining_failures()
     def result(future: Any) -> Any:
         while True:
             try:
-                return future.result(timeout=6 * _CENSUS_SECONDS)
+                unfit_worker, outcome = future.result(timeout=6 * _CENSUS_SECONDS)
             except TimeoutError:
                 ahead()  # says so if no worker is left
+                continue
+            if unfit_worker:
+                raise lacks_version(unfit_worker)
+            return outcome
 
+    def lacks_version(worker: str) -> CssnmfError:
+        return CssnmfError(
+            f"{address}: the worker {worker} lacks cssnmf {__version__}. "
+            "Install it there, and restart the worker."
+        )
+
+    has_version, checked = _version_checks(__version__)
     with client:
-        _require_same_version(client, address)
+        for worker, answer in client.run(has_version, on_error="return").items():
+            if answer is False:  # and not the error of a worker that has just left
+                raise lacks_version(worker)
         yield Runner(submit, ahead, result, shares_memory=False)
 
 
-def _call(work: Any) -> Any:
-    return work()
+def _version_checks(version: str) -> tuple[Callable[[], bool], Callable[[bytes], Any]]:
+    """Functions for workers. They are local, so Dask sends their code, which needs no cssnmf."""
+    installs = {version}
+    with suppress(ImportError):  # an editable install that we share keeps the number it began with
+        installs.add(importlib.metadata.version("cssnmf"))
 
+    def has_version() -> bool:
+        try:  # the two differ in a worker that was running during an upgrade
+            loaded = importlib.import_module("cssnmf_cli").__version__
+            return loaded == version and importlib.metadata.version("cssnmf") in installs
+        except ImportError:
+            return False
 
-def _require_same_version(client: Any, address: str) -> None:
-    versions = client.run(importlib.metadata.version, "cssnmf", on_error="return")
-    for worker, version in versions.items():
-        if version != __version__ and not isinstance(version, OSError):
-            raise CssnmfError(
-                f"{address}: the worker {worker} lacks cssnmf {__version__}. Install it there."
-            )
+    def checked(task: bytes) -> tuple[str | None, Any]:
+        """The worker's address if it is unfit, else the outcome. Workers may join at any time."""
+        from distributed import get_worker
+
+        return (None, pickle.loads(task)()) if has_version() else (get_worker().address, None)
+
+    return has_version, checked

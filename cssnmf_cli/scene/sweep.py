@@ -17,9 +17,10 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.decoding import Block
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.runner import Runner
+from cssnmf_cli.scene.shared_files import FileSizes, file_sizes, require_same_files
 
 Outcome = TypeVar("Outcome")
-_Task = tuple[int, Cube, Window]
+_Task = tuple[int, Cube, Window, FileSizes]
 _Cache = dict[tuple[Cube, Window], Block]
 
 # A scene of at most this many values is read once, and kept for the later passes.
@@ -101,16 +102,27 @@ class Scene:
         `work` must be picklable. `gather` is called here, once a cube, with its number and its
         tiles' outcomes in order. These raise InputError at a tile that cannot be read.
         """
+        self.sweep_windows(task, functools.partial(_on_tile, work, self._usable_cache()), gather)
+
+    def sweep_windows(
+        self,
+        task: str,
+        work: Callable[[int, Cube, Window], Outcome],
+        gather: Callable[[int, Iterator[tuple[Window, Outcome]]], None],
+    ) -> None:
+        """As `sweep`, for `work` that reads what it needs of a window of the numbered cube."""
+        elsewhere = not self.runner.shares_memory
+        sizes = {n: file_sizes(cube.files) if elsewhere else {} for n, cube in self.cubes.items()}
         tasks = [
-            (number, cube, window)
+            (number, cube, window, sizes[number])
             for number, cube in self.cubes.items()
             for window in cube.windows(self.tile_pixels)
         ]
-        function = functools.partial(_work_on_tile, work, self._usable_cache())
+        function = functools.partial(_attempt, work)
         self.progress(Step(task, 0, len(tasks) or 1))
 
         def outcomes(group: Iterator[Any]) -> Iterator[tuple[Window, Outcome]]:
-            for done, ((_, _, window), outcome) in group:
+            for done, ((_, _, window, _), outcome) in group:
                 if isinstance(outcome, InputError):
                     raise outcome
                 yield window, outcome
@@ -129,14 +141,19 @@ class Scene:
         return self._cache if self.runner.shares_memory and values <= _CACHED_VALUES else None
 
 
-def _work_on_tile(
-    work: Callable[[Tile], Outcome], cache: _Cache | None, task: _Task
-) -> Outcome | InputError:
-    number, cube, window = task
+def _attempt(work: Callable[[int, Cube, Window], Outcome], task: _Task) -> Outcome | InputError:
+    number, cube, window, sizes = task
     try:
-        block = (cache or {}).get((cube, window)) or cube.read(window)
+        require_same_files(sizes)
+        return work(number, cube, window)
     except InputError as error:
         return error
+
+
+def _on_tile(
+    work: Callable[[Tile], Outcome], cache: _Cache | None, number: int, cube: Cube, window: Window
+) -> Outcome:
+    block = (cache or {}).get((cube, window)) or cube.read(window)
     if cache is not None:
         cache[cube, window] = block
     return work(Tile(number, cube, window, block))

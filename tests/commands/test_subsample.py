@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from affine import Affine
@@ -6,6 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cssnmf_cli.commands.main import main
 from cssnmf_cli.io.cube import cube as cube_module
+from cssnmf_cli.scene import sweep
+from cssnmf_cli.scene.runner import local_runner
+from cssnmf_cli.scene.survey import survey
+from cssnmf_cli.scene.sweep import Scene
 from tests.io.cube_files import (
     WAVELENGTHS,
     listed,
@@ -103,3 +109,27 @@ def test_nothing_is_overwritten_unasked_and_an_input_never(header, tmp_path):
 @pytest.mark.parametrize("options", [[], ["--grid=2", "--every=2"], ["--count=0"]])
 def test_exactly_one_way_to_choose(header, options):
     assert subsample(header, "out.tif", *options).exit_code == 2
+
+
+def test_count_keeps_the_pixels_that_unmix_would_draw(header):
+    with local_runner(1) as runner, pytest.warns(match="left out 37"):
+        sample = survey(Scene(runner, cubes={0: opened(header)}), 60, seed=3).sample
+    assert_array_equal(as_npy(header, "--count=60", "--seed=3"), PIXELS[np.sort(sample.places)])
+
+
+@pytest.mark.parametrize("option", ["--grid=1", "--every=1", "--count=40000"])
+def test_memory_does_not_follow_the_output(tmp_path, monkeypatch, option):
+    values = np.random.default_rng(0).random((200, 200, 100), np.float32)
+    np.save("large.npy", values)
+    monkeypatch.setattr(cube_module, "_WINDOW_VALUES", 100 * 1000)
+    monkeypatch.setattr(sweep, "_CACHED_VALUES", 0)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    subsample("large.npy", "loads_the_modules.npy", "--grid=100")
+    tracemalloc.start()
+    try:
+        subsample("large.npy", "out.npy", option)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert_array_equal(np.load("out.npy").reshape(values.shape), values)
+    assert peak < values.nbytes / 3

@@ -1,16 +1,18 @@
 """A real Dask scheduler and two worker processes, on the loopback interface."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from distributed import Client
 
-from cssnmf_cli import InputError, unmix
+from cssnmf_cli import InputError, ResultWarning, unmix
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.pipeline.endmembers import finding
 from cssnmf_cli.scene import dask_runner
@@ -18,31 +20,42 @@ from tests.io.cube_files import write_raster
 from tests.pipeline import scenes
 
 OPTIONS = {"rank": 3, "threads": 1, "tile_pixels": 60, "report": False}
+WORKER = ("worker", "--no-nanny", "--nthreads", "1")
 
 
 @pytest.fixture
-def dask(tmp_path):
-    """The scheduler's address, its process, and those of the workers."""
+def start(tmp_path):
+    """Starts a process of the cluster, which lasts until the test ends."""
     with ExitStack() as stack:
 
-        def start(*words):
+        def start(*words, **options):
             local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
             command = [sys.executable, "-m", "dask", *words, *local, "--scheduler-file", "at.json"]
-            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, **options)
             stack.enter_context(process)
             stack.callback(process.kill)
             return process
 
-        scheduler = start("scheduler", "--port", "0")
-        workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
-        file = tmp_path / "at.json"
-        while not (file.exists() and file.read_text().endswith("}")):
-            assert scheduler.poll() is None
-            time.sleep(0.1)
-        address = json.loads(file.read_text())["address"]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, scheduler, workers
+        yield start
+
+
+@pytest.fixture
+def empty_cluster(start, tmp_path):
+    """The scheduler's address and its process."""
+    scheduler, file = start("scheduler", "--port", "0"), tmp_path / "at.json"
+    while not (file.exists() and file.read_text().endswith("}")):
+        assert scheduler.poll() is None
+        time.sleep(0.1)
+    return json.loads(file.read_text())["address"], scheduler
+
+
+@pytest.fixture
+def dask(start, empty_cluster):
+    """The scheduler's address, its process, and those of the workers."""
+    workers = [start(*WORKER) for _ in range(2)]
+    with Client(empty_cluster[0], set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+    return *empty_cluster, workers
 
 
 def killing(process):
@@ -88,3 +101,44 @@ def test_an_unreachable_scheduler(tmp_path, monkeypatch):
         with pytest.raises(InputError, match="not arrays"):
             unmix(scenes.mixture(), scheduler=address)
     assert sorted(scenes.contents(tmp_path)) == ["a.hdr", "a.img"]
+
+
+@pytest.mark.parametrize("package", ['__version__ = "0.0.1"', "raise ImportError"])
+def test_a_worker_without_our_version_is_refused_whenever_it_joins(
+    start, empty_cluster, tmp_path, package
+):
+    (tmp_path / "site/cssnmf_cli").mkdir(parents=True)
+    (tmp_path / "site/cssnmf_cli/__init__.py").write_text(package)
+    cube, workers = scenes.write_scene(tmp_path / "a.img"), []
+
+    def join_late(step):
+        if step.task.startswith("Waiting for a worker") and not workers:
+            workers.append(start(*WORKER, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}))
+
+    for _ in "late", "already there":
+        with pytest.raises(dask_runner.CssnmfError, match=r"worker tcp://127\S+ lacks cssnmf"):
+            unmix(cube, tmp_path / "out", scheduler=empty_cluster[0], progress=join_late, **OPTIONS)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a path that differs between processes")
+def test_a_cube_that_the_workers_do_not_share(start, empty_cluster, tmp_path, monkeypatch):
+    start(*WORKER)
+    (tmp_path / "client").mkdir()
+    monkeypatch.chdir(tmp_path / "client")
+    own_disk = Path("/proc/self/cwd")  # for the worker, tmp_path
+    options = OPTIONS | {"scheduler": empty_cluster[0]}
+    write_raster(own_disk / "a.tif", scenes.mixture())
+    scenes.write_scene(own_disk / "b.img", wavelength=None)
+    for name in "a.tif", "b.img":
+        with pytest.raises(InputError, match=r"Dask worker on \S+ cannot see it. Put the cube"):
+            unmix(own_disk / name, **options)
+
+    write_raster(tmp_path / "a.tif", scenes.mixture(30, 30))
+    with pytest.raises(InputError, match="sees another file there"):
+        unmix(own_disk / "a.tif", **options)
+
+    shared = write_raster(tmp_path / "shared.tif", scenes.mixture())
+    with pytest.warns(ResultWarning, match="cannot see it.*gets no maps"):
+        result = unmix([own_disk / "b.img", shared], tmp_path / "out", **options)
+    assert [bool(maps.error) for maps in result.cubes] == [True, False]
