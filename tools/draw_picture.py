@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from cssnmf_cli import load_result, open_cube
+from cssnmf_cli.io.result.palette import Style
 from cssnmf_cli.report.cube_views import cube_views
-from cssnmf_cli.report.palette import Style
 from cssnmf_cli.report.pictures import Picture
 
 

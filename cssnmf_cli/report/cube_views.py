@@ -8,10 +8,10 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.load import CubeMaps, Result
-from cssnmf_cli.io.result.overview import Overview
+from cssnmf_cli.io.result.overview import Overview, upper_limit
+from cssnmf_cli.io.result.palette import ERROR_SCALE, Style
 from cssnmf_cli.report import pictures
 from cssnmf_cli.report.charts import number
-from cssnmf_cli.report.palette import ERROR_SCALE, Style
 from cssnmf_cli.report.pictures import Picture, folded
 
 #: The bytes that a pixel takes in all of a cube's pictures but the abundances.
@@ -57,7 +57,7 @@ def cube_views(result: Result, maps: CubeMaps, cube: Cube | None, max_pixels: in
     dominant = np.where(valid & abundances.any(axis=2), abundances.argmax(axis=2) + 1, 0)
     highest = np.ones(result.rank)
     if result.settings["abundances"] == "nnls":
-        highest = np.array([pictures.upper_limit(each) or 1 for each in abundances.T])
+        highest = np.array([upper_limit(each) or 1 for each in abundances.T])
     return CubeViews(
         colour=pictures.colour_picture(colours),
         colour_note=note,
@@ -79,7 +79,7 @@ def _residual_picture(residual: np.ndarray) -> Picture:
     """On a scale wide enough that mere noise looks dark."""
     finite = residual[np.isfinite(residual)]
     typical = float(np.median(finite)) if finite.size else 0.0
-    high = max(pictures.upper_limit(residual), float(number(4 * typical, 2)))
+    high = max(upper_limit(residual), float(number(4 * typical, 2)))
     return pictures.scaled_picture(residual, ERROR_SCALE, 0, high)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from cssnmf_cli.evaluation.pairing import unit_spectra
 from cssnmf_cli.evaluation.scoring import Evaluation
 from cssnmf_cli.io.result.load import Result
+from cssnmf_cli.io.result.palette import DIFFERENCE_SCALE, Style
 from cssnmf_cli.report.charts import Abscissa, Series, chart
 from cssnmf_cli.report.pages import write_page
-from cssnmf_cli.report.palette import DIFFERENCE_SCALE, Style
 from cssnmf_cli.report.pictures import Picture, describe_layout, folded, scaled_picture
 
 _LARGEST_DIFFERENCE = 0.5

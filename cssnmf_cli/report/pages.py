@@ -7,7 +7,7 @@ import jinja2
 
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.result.load import CubeMaps, Result
-from cssnmf_cli.report.palette import Style
+from cssnmf_cli.io.result.palette import Style
 
 
 def write_page(path: Path, template: str, result: Result, **context: Any) -> None:

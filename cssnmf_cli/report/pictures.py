@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
+from cssnmf_cli.io.result.palette import Scale, Style, levels, rgb
 from cssnmf_cli.report.charts import number
-from cssnmf_cli.report.palette import Scale, Style, levels, rgb
 
 _LONGEST_ASPECT = 3
 _LEVELS = 128
@@ -103,12 +103,6 @@ def class_picture(labels: np.ndarray, backdrop: np.ndarray) -> Picture:
         indices[labels == style.number] = _LEVELS + colours.index(style.colour)
     table = np.vstack([levels(("#bdbdbd", "#ffffff"), _LEVELS), rgb(colours).reshape(-1, 3)])
     return replace(_indexed(indices, table), labels=_label_spots(labels, styles[:_MOST_LABELS]))
-
-
-def upper_limit(values: np.ndarray) -> float:
-    """A value that only outliers pass, to two digits."""
-    finite = values[np.isfinite(values)]
-    return float(number(np.percentile(finite, 99.5), 2)) if finite.size else 0.0
 
 
 def _label_spots(labels: np.ndarray, styles: list[Style]) -> tuple[tuple[Style, float, float], ...]:

@@ -8,11 +8,11 @@ import numpy as np
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.load import REPORT, Result, load_result
 from cssnmf_cli.io.result.overview import pixel_budget
+from cssnmf_cli.io.result.palette import Style
 from cssnmf_cli.pipeline.endmembers.library_names import MAX_ANGLE_DEGREES
 from cssnmf_cli.report.charts import Abscissa, Chart, Series, chart
 from cssnmf_cli.report.cube_views import OTHER_CHANNELS, cube_views
 from cssnmf_cli.report.pages import write_page
-from cssnmf_cli.report.palette import Style
 
 _MOST_CUBES_DRAWN = 6
 _MOST_MAPS_DRAWN = 300

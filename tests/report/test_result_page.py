@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cssnmf_cli import load_result
+from cssnmf_cli.io.result.palette import Style, rgb
 from cssnmf_cli.report import cube_views
-from cssnmf_cli.report.palette import Style, rgb
 from tests.io.cube_files import listed
 from tests.pipeline import scenes
 from tests.pipeline.scenes import QUICK_FLAGS, cssnmf, mixture, read_map, write_scene
@@ -146,7 +146,7 @@ def test_a_long_image_or_a_list_is_folded_and_loses_no_pixel(tmp_path, shape, no
     assert max(shown.shape) < 1.5 * min(shown.shape)
 
 
-def test_a_large_scene_of_noise_stays_under_ten_megabytes(tmp_path):
+def test_a_large_scene_of_noise_stays_under_five_megabytes(tmp_path):
     """Noise, because it is what PNG compresses least."""
     random = np.random.default_rng(0)
     spectra = 0.05 + np.eye(12, scenes.BANDS)
@@ -157,9 +157,9 @@ def test_a_large_scene_of_noise_stays_under_ten_megabytes(tmp_path):
         write_scene(tmp_path / "noise.img", cube),
         *("--endmembers", given, "--abundances", "nnls"),
     )
-    assert (tmp_path / "out/report.html").stat().st_size < 10_000_000
-    assert "one row and column in 2" in page.text
-    assert {image.pixels.shape for image in page.all("img")} == {(500, 500, 4)}
+    assert (tmp_path / "out/report.html").stat().st_size < 5_000_000
+    assert "one row and column in 3" in page.text
+    assert {image.pixels.shape for image in page.all("img")} == {(334, 334, 4)}
 
 
 def test_a_batch_lists_every_cube_and_draws_the_first_and_the_worst(tmp_path, given):

@@ -6,14 +6,20 @@ import numpy as np
 
 from cssnmf_cli.io.base.windows import Window
 
-# A page stays under 10 MB: a picture takes at most a byte a value, and base64 adds a third.
-_VALUES_PER_PAGE = 5_000_000
+# A picture takes at most a byte a value, and base64 adds a third: two thirds of a page's 5 MB.
+_VALUES_PER_PAGE = 2_500_000
 _MOST_PIXELS = 250_000
 
 
 def pixel_budget(channels: int) -> int:
     """How many pixels a picture may have, on a page whose pictures have this many channels."""
     return max(1, min(_MOST_PIXELS, _VALUES_PER_PAGE // channels))
+
+
+def upper_limit(values: np.ndarray) -> float:
+    """A value that only outliers pass, to two digits."""
+    finite = values[np.isfinite(values)]
+    return float(f"{np.percentile(finite, 99.5):.2g}") if finite.size else 0.0
 
 
 class Overview:

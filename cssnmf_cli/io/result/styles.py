@@ -1,0 +1,112 @@
+"""What a GIS needs to show a cube's maps as the report does: colours, names and overviews."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+import rasterio
+from rasterio.enums import Resampling
+
+from cssnmf_cli.io.base.failures import writing
+from cssnmf_cli.io.base.text import one_line
+from cssnmf_cli.io.containers.gdal import open_raster
+from cssnmf_cli.io.containers.geotiff import _writing_tiff
+from cssnmf_cli.io.result.map_files import MapReader
+from cssnmf_cli.io.result.overview import upper_limit
+from cssnmf_cli.io.result.palette import Style, rgb
+
+STYLE = "abundances.qml"
+#: A GeoTIFF has no place for the names of its classes: GDAL reads them from this file.
+CLASS_NAMES = "classes.tif.aux.xml"
+_MAPS = ("abundances", "uncertainty", "brightness", "residual", "classes", "pure_pixels")
+# A map of no more pixels than a large screen is drawn at once without overviews.
+_SCREEN_PIXELS = 2**22
+# An overview at half the size would cost four times the rest, and spare little.
+_FIRST_FACTOR = 4
+_SMALLEST_SIDE = 256
+_SCALE_PIXELS = 100_000
+
+
+def style_maps(folder: Path, names: Sequence[str], *, are_fractions: bool = True) -> list[str]:
+    """Style the finished maps of one cube, and return the names of the files that this adds.
+
+    `names` are the materials'. Abundances that are not fractions get a scale of their own.
+    """
+    highest = 1.0
+    if not are_fractions:
+        first = MapReader(folder / "abundances.tif").overview(_SCALE_PIXELS).values[..., 0]
+        highest = upper_limit(first) or 1
+    documents = {STYLE: _first_map_style(highest)}
+    if (classes := folder / "classes.tif").exists():
+        _colour_classes(classes, len(names))
+        documents[CLASS_NAMES] = _class_names(names)
+    for name, document in documents.items():
+        indent(document)
+        with writing(folder / name):
+            (folder / name).write_text(tostring(document, "unicode") + "\n", "utf-8")
+    for name in _MAPS:
+        if (path := folder / f"{name}.tif").exists():
+            add_overviews(path)
+    return list(documents)
+
+
+def add_overviews(path: Path) -> None:
+    """Give a large map smaller copies of itself, inside its file, unless it has them."""
+    with _writing_tiff(path), rasterio.Env(GDAL_PAM_ENABLED=False):
+        with open_raster(path) as dataset:
+            shape, holds_labels = dataset.shape, np.dtype(dataset.dtypes[0]).kind == "u"
+            if dataset.overviews(1) or min(shape) == 1 or shape[0] * shape[1] <= _SCREEN_PIXELS:
+                return
+        factors = [_FIRST_FACTOR]
+        while max(shape) > 2 * factors[-1] * _SMALLEST_SIDE:
+            factors.append(2 * factors[-1])
+        with rasterio.Env(ZLEVEL_OVERVIEW=1), open_raster(path, "r+") as dataset:
+            resampling = Resampling.nearest if holds_labels else Resampling.average
+            dataset.build_overviews(factors, resampling)
+        with open_raster(path, overview_level=len(factors) - 1) as smallest:
+            smallest.read()  # a failure on closing is not reported
+
+
+def _colour_classes(path: Path, rank: int) -> None:
+    colours = rgb([Style.of(index).colour for index in range(rank)]).tolist()
+    table = {label: (*colour, 255) for label, colour in enumerate(colours, 1)}
+
+    def is_coloured() -> bool:
+        with open_raster(path) as dataset:
+            is_indexed = dataset.colorinterp[0].name == "palette"
+            return is_indexed and table.items() <= dataset.colormap(1).items()
+
+    with _writing_tiff(path), rasterio.Env(GDAL_PAM_ENABLED=False):
+        if not is_coloured():
+            with open_raster(path, "r+") as dataset:
+                dataset.write_colormap(1, table)
+        if not is_coloured():  # a failure on closing is not reported
+            raise OSError("the colour table is missing")
+
+
+def _class_names(names: Sequence[str]) -> Element:
+    document = Element("PAMDataset")
+    categories = SubElement(SubElement(document, "PAMRasterBand", band="1"), "CategoryNames")
+    for name in ("no data", *names):
+        SubElement(categories, "Category").text = _text(name)
+    return document
+
+
+def _first_map_style(highest: float) -> Element:
+    """QGIS's style for the first material's map, on the report's scale."""
+    document = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    pipe = SubElement(document, "pipe")
+    renderer = SubElement(pipe, "rasterrenderer", type="singlebandpseudocolor", band="1")
+    renderer.attrib |= {"classificationMin": "0", "classificationMax": f"{highest:g}"}
+    ramp = SubElement(SubElement(renderer, "rastershader"), "colorrampshader")
+    ramp.attrib |= {"colorRampType": "INTERPOLATED", "labelPrecision": "2"}
+    ramp.attrib |= {"minimumValue": "0", "maximumValue": f"{highest:g}"}
+    for value, colour in zip(("0", f"{highest:g}"), Style.of(0).scale, strict=True):
+        SubElement(ramp, "item", value=value, label=value, color=colour, alpha="255")
+    return document
+
+
+def _text(name: str) -> str:
+    """`name` without the characters that XML cannot hold."""
+    return one_line(name.replace("\ufffe", " ").replace("\uffff", " "))
