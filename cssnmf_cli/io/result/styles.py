@@ -1,12 +1,10 @@
-"""What a GIS needs to show a cube's maps as the report does: colours, names and overviews."""
+"""What a GIS needs to show a cube's maps as the report does: their colours and names."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-import numpy as np
 import rasterio
-from rasterio.enums import Resampling
 
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.text import one_line
@@ -16,15 +14,8 @@ from cssnmf_cli.io.result.map_files import MapReader
 from cssnmf_cli.io.result.overview import upper_limit
 from cssnmf_cli.io.result.palette import Style, rgb
 
-STYLE = "abundances.qml"
 #: A GeoTIFF has no place for the names of its classes: GDAL reads them from this file.
 CLASS_NAMES = "classes.tif.aux.xml"
-_MAPS = ("abundances", "uncertainty", "brightness", "residual", "classes", "pure_pixels")
-# A map of no more pixels than a large screen is drawn at once without overviews.
-_SCREEN_PIXELS = 2**22
-# An overview at half the size would cost four times the rest, and spare little.
-_FIRST_FACTOR = 4
-_SMALLEST_SIDE = 256
 _SCALE_PIXELS = 100_000
 
 
@@ -37,35 +28,16 @@ def style_maps(folder: Path, names: Sequence[str], *, are_fractions: bool = True
     if not are_fractions:
         first = MapReader(folder / "abundances.tif").overview(_SCALE_PIXELS).values[..., 0]
         highest = upper_limit(first) or 1
-    documents = {STYLE: _first_map_style(highest)}
+    documents = {"abundances.qml": _first_map_style(highest)}
     if (classes := folder / "classes.tif").exists():
         _colour_classes(classes, len(names))
         documents[CLASS_NAMES] = _class_names(names)
+        documents["classes.qml"] = _class_style(names)
     for name, document in documents.items():
         indent(document)
         with writing(folder / name):
             (folder / name).write_text(tostring(document, "unicode") + "\n", "utf-8")
-    for name in _MAPS:
-        if (path := folder / f"{name}.tif").exists():
-            add_overviews(path)
     return list(documents)
-
-
-def add_overviews(path: Path) -> None:
-    """Give a large map smaller copies of itself, inside its file, unless it has them."""
-    with _writing_tiff(path), rasterio.Env(GDAL_PAM_ENABLED=False):
-        with open_raster(path) as dataset:
-            shape, holds_labels = dataset.shape, np.dtype(dataset.dtypes[0]).kind == "u"
-            if dataset.overviews(1) or min(shape) == 1 or shape[0] * shape[1] <= _SCREEN_PIXELS:
-                return
-        factors = [_FIRST_FACTOR]
-        while max(shape) > 2 * factors[-1] * _SMALLEST_SIDE:
-            factors.append(2 * factors[-1])
-        with rasterio.Env(ZLEVEL_OVERVIEW=1), open_raster(path, "r+") as dataset:
-            resampling = Resampling.nearest if holds_labels else Resampling.average
-            dataset.build_overviews(factors, resampling)
-        with open_raster(path, overview_level=len(factors) - 1) as smallest:
-            smallest.read()  # a failure on closing is not reported
 
 
 def _colour_classes(path: Path, rank: int) -> None:
@@ -95,9 +67,7 @@ def _class_names(names: Sequence[str]) -> Element:
 
 def _first_map_style(highest: float) -> Element:
     """QGIS's style for the first material's map, on the report's scale."""
-    document = Element("qgis", version="3.22.0", styleCategories="Symbology")
-    pipe = SubElement(document, "pipe")
-    renderer = SubElement(pipe, "rasterrenderer", type="singlebandpseudocolor", band="1")
+    document, renderer = _qgis_style("singlebandpseudocolor")
     renderer.attrib |= {"classificationMin": "0", "classificationMax": f"{highest:g}"}
     ramp = SubElement(SubElement(renderer, "rastershader"), "colorrampshader")
     ramp.attrib |= {"colorRampType": "INTERPOLATED", "labelPrecision": "2"}
@@ -105,6 +75,22 @@ def _first_map_style(highest: float) -> Element:
     for value, colour in zip(("0", f"{highest:g}"), Style.of(0).scale, strict=True):
         SubElement(ramp, "item", value=value, label=value, color=colour, alpha="255")
     return document
+
+
+def _class_style(names: Sequence[str]) -> Element:
+    """Without it, QGIS's legend lists all 256 entries of a TIFF's colour table."""
+    document, renderer = _qgis_style("paletted")
+    palette = SubElement(renderer, "colorPalette")
+    for index, name in enumerate(names):
+        entry = {"value": str(index + 1), "color": Style.of(index).colour, "label": _text(name)}
+        SubElement(palette, "paletteEntry", entry, alpha="255")
+    return document
+
+
+def _qgis_style(kind: str) -> tuple[Element, Element]:
+    """A style, and within it the renderer of the first band."""
+    document = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    return document, SubElement(SubElement(document, "pipe"), "rasterrenderer", type=kind, band="1")
 
 
 def _text(name: str) -> str:

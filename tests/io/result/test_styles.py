@@ -34,7 +34,6 @@ def test_gdal_reads_the_reports_colours_and_the_names(folder, tmp_path_factory):
     np.testing.assert_array_equal(read_map(folder, "classes"), before)
     with open_gdal(folder / "classes.tif") as dataset:
         table = dataset.colormap(1)
-        assert not dataset.overviews(1)
         # Rasterio has no call for the names, but a copy shows those that GDAL read.
         rasterio.shutil.copy(dataset, copy := tmp_path_factory.mktemp("copy") / "a.vrt", "VRT")
     assert table[0][3] == 0
@@ -43,6 +42,10 @@ def test_gdal_reads_the_reports_colours_and_the_names(folder, tmp_path_factory):
     ]
     names = [each.text for each in ElementTree.parse(copy).iter("Category")]
     assert names == ["no data", "</Category><b>", "a & b", "水"]
+    legend = ElementTree.parse(folder / "classes.qml").iter("paletteEntry")
+    assert [(each.get("value"), each.get("label"), each.get("color")) for each in legend] == [
+        (str(k), names[k], Style.of(k - 1).colour) for k in (1, 2, 3)
+    ]
 
 
 @pytest.mark.parametrize(("are_fractions", "highest"), [(True, "1"), (False, "300")])
@@ -55,20 +58,8 @@ def test_the_style_spans_the_first_map(folder, are_fractions, highest):
     assert {each.get("value"): each.get("color") for each in items} == {"0": pale, highest: full}
 
 
-def test_large_maps_get_overviews_once(folder, monkeypatch):
-    monkeypatch.setattr(styles, "_SCREEN_PIXELS", 2000)
-    monkeypatch.setattr(styles, "_SMALLEST_SIDE", 4)
-    maps = read_map(folder)
+def test_styling_again_changes_nothing(folder):
     styles.style_maps(folder, NAMES)
-    np.testing.assert_array_equal(read_map(folder), maps)
-    with open_gdal(folder / "abundances.tif") as dataset:
-        assert dataset.overviews(3) == [4, 8]
-    with open_gdal(folder / "abundances.tif", overview_level=0) as dataset:
-        means = np.nanmean(maps.reshape(10, 4, 16, 4, 3), axis=(1, 3))
-        np.testing.assert_allclose(dataset.read().transpose(1, 2, 0), means, atol=1e-6)
-    with open_gdal(folder / "classes.tif", overview_level=0) as dataset:
-        assert set(dataset.read(1)[-1]) == {1, 3}  # and no 2 where those meet
-
     once = contents(folder)
     styles.style_maps(folder, NAMES)
     assert contents(folder) == once
