@@ -18,8 +18,9 @@ from typing import BinaryIO
 from cssnmf_cli.errors import OutputError
 
 _WRITE_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS}
+_OVERTAKEN = {errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST}  # another run moved its folder first
 _LOCK = "lock"
-_ATTEMPTS = 5
+_ATTEMPTS = 20
 
 
 def workspace_name(target: Path) -> str:
@@ -71,7 +72,7 @@ def _claim(target: Path, home: Path, cleanup: ExitStack) -> tuple[Path, BinaryIO
                 break
             if os.path.samestat(os.fstat(lock.fileno()), (workspace / _LOCK).stat()):
                 return workspace, lock
-        except FileNotFoundError:
+        except (FileNotFoundError, FileExistsError):  # `mkdir` saw a folder that then went
             if not attempts_left:
                 raise
     raise OutputError(f"another run is writing {target}: choose another name")
@@ -84,13 +85,14 @@ def _make(target: Path, home: Path) -> Path:
         return workspace
     # An old result is left untouched, unless it is a mount point or its parent is read-only.
     beside = target.resolve().parent / workspace.name
-    with suppress(OSError):
-        if beside.is_dir():
-            workspace.rmdir()
-        else:
+    try:
+        if not beside.is_dir():
             workspace.rename(beside)
-        return beside
-    return workspace
+    except OSError as error:
+        if error.errno not in _OVERTAKEN:  # two runs must choose one place, to meet at one lock
+            return workspace
+    remove_if_empty(workspace)
+    return beside
 
 
 def _locked(file: BinaryIO) -> bool:

@@ -72,3 +72,31 @@ def test_a_lock_on_a_file_that_was_just_removed_does_not_count(tmp_path, monkeyp
         monkeypatch.setattr(fcntl, "flock", late)
         with claim(tmp_path) as workspace:
             assert_held(tmp_path, workspace)
+
+
+def test_two_runs_that_begin_at_once_on_an_old_result_meet_at_one_lock(tmp_path, monkeypatch):
+    (out := tmp_path / "out").mkdir()
+
+    def overtaken(source, destination):
+        monkeypatch.undo()
+        first.enter_context(locked_workspace(out, out))
+        source.mkdir()  # as if each had made its own
+        source.rename(destination)
+
+    with ExitStack() as first:
+        monkeypatch.setattr(Path, "rename", overtaken)
+        with pytest.raises(OutputError, match="another run"), locked_workspace(out, out):
+            pass
+    assert list(tmp_path.rglob("*")) == [out]
+
+
+def test_it_lies_inside_a_result_that_is_a_mount_point(tmp_path, monkeypatch):
+    (out := tmp_path / "out").mkdir()
+
+    def across_devices(*_):
+        raise OSError(errno.EXDEV, "Invalid cross-device link")
+
+    monkeypatch.setattr(Path, "rename", across_devices)
+    with locked_workspace(out, out) as workspace:
+        assert workspace.parent == out
+    assert list(tmp_path.rglob("*")) == [out]
