@@ -20,7 +20,8 @@ LAYERS = """
     io io.result io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
     io.cube io.vector io.readers io.readers.products io.readers.multispectral io.readers.cf
     io.readers.gdal io.containers io.base
-    model model.untuned model.dirt model.fractions model.extraction model.selection model.solver model.nnls
+    model model.untuned model.dirt model.fractions
+    model.extraction model.selection model.solver model.nnls
     model.spa model.noise model.linalg model.jit model.choices model.settings
     progress errors __version__
 """.split()  # noqa: SIM905
