@@ -17,8 +17,10 @@ LAYERS = """
     pipeline.state pipeline.totals pipeline.materials pipeline.request pipeline.presets
     pipeline.journal
     scene
-    io io.result io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
-    io.cube io.vector io.readers io.readers.products io.readers.multispectral io.readers.cf
+    io io.result io.cube.open io.cube.opening
+    io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
+    io.cube.screening io.cube.dirt io.cube io.vector
+    io.readers io.readers.products io.readers.multispectral io.readers.cf
     io.readers.gdal io.containers io.base
     model model.untuned model.dirt model.fractions
     model.extraction model.selection model.solver model.nnls
