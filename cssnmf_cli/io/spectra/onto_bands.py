@@ -1,5 +1,6 @@
 """Put spectra on a cube's bands."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -8,35 +9,46 @@ import numpy as np
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.ranges import format_ranges
+from cssnmf_cli.io.spectra.resampling import resample, spacing
 from cssnmf_cli.io.spectra.spectra import Spectra
 
 # Band centres closer than this share of the bands' spacing are the same, written differently.
 _SAME_CENTRE = 0.02
-# A step between bands this many times wider than those around it is a gap, not a wide band.
-_GAP = 2.5
 
 
-def match_to_bands(spectra: Spectra, bands: Bands, partial: bool = False) -> Spectra:
-    """The spectra at `bands`: by wavelength where both have them, else by band number.
+def match_to_bands(
+    spectra: Spectra, bands: Bands, partial: bool = False, any_spectra: bool = False
+) -> Spectra:
+    """The spectra at `bands`: by wavelength where both have them, else by name, else by number.
 
     Parameters
     ----------
     partial
         Accept spectra that have values in only some of the bands, if that is at least half, and
         warn. The result's `band_numbers` then tell which.
+    any_spectra
+        Leave out, with a warning, spectra whose lack of bands would cost the others theirs.
 
     Raises
     ------
     InputError
-        If neither way of matching is sound, or the spectra lack too many bands.
+        If no way of matching is sound, or the spectra lack too many bands.
     """
-    if spectra.wavelengths_nm is not None and bands.wavelengths_nm is not None:
-        values = _by_wavelength(spectra, bands)
-    else:
-        values = _by_number(spectra, bands)
-    covered = np.isfinite(values).all(axis=0)
+    values = np.empty((len(spectra.names), len(bands)))
+    for rows, part in spectra.parts or [(np.arange(len(values)), spectra)]:
+        values[rows] = _on_bands(replace(part, source=spectra.source), bands)
+    if any_spectra and len(rows := _widest_cover(np.isfinite(values))) < len(values):
+        lost = np.setdiff1d(np.arange(len(values)), rows)
+        warnings.warn(
+            f"{spectra.source}: {len(lost)} of its {len(values)} spectra, such as "
+            f"`{spectra.names[lost[0]]}`, are left out: they lack too many of the cube's bands.",
+            InputWarning,
+            stacklevel=2,
+        )
+        spectra, values = replace(spectra, parts=()).select(rows.tolist()), values[rows]
+    covered: np.ndarray = np.isfinite(values).min(axis=0)
     if not covered.all():
-        lacking = _describe_lack(spectra, bands, covered)
+        lacking = _describe_lack(spectra, bands, np.isfinite(values))
         if 2 * covered.sum() < len(covered):
             raise InputError(f"{lacking} That is too many: check its wavelengths and their unit.")
         if not partial:
@@ -50,13 +62,36 @@ def match_to_bands(spectra: Spectra, bands: Bands, partial: bool = False) -> Spe
         wavelengths_nm=used.wavelengths_nm,
         fwhm_nm=used.fwhm_nm,
         band_numbers=used.band_numbers,
+        band_names=used.names,
+        parts=(),
     )
 
 
-def _describe_lack(spectra: Spectra, bands: Bands, covered: np.ndarray) -> str:
+def _on_bands(spectra: Spectra, bands: Bands) -> np.ndarray:
+    """(count, bands), with NaN for what the spectra lack."""
+    if spectra.wavelengths_nm is not None and bands.wavelengths_nm is not None:
+        return _by_wavelength(spectra, bands)
+    return _by_name(spectra, bands) if spectra.band_names else _by_number(spectra, bands)
+
+
+def _widest_cover(known: np.ndarray) -> np.ndarray:
+    """The spectra that, with the bands which they share, hold the most values."""
+    order = np.argsort(-known.sum(axis=1), kind="stable")
+    shared = np.logical_and.accumulate(known[order]).sum(axis=1)
+    held = np.arange(1, len(order) + 1) * shared * (2 * shared >= known.shape[1])
+    return np.sort(order[: len(order) - held[::-1].argmax()])
+
+
+def _describe_lack(spectra: Spectra, bands: Bands, known: np.ndarray) -> str:
+    covered, worst = known.min(axis=0), int(known.sum(axis=1).argmin())
     share = f"{(~covered).sum()} of the cube's {len(bands)} bands"
     text = f"{spectra.source}: it has no values for {share}"
+    if (known != covered).any():
+        text += f", with the fewest in `{spectra.names[worst]}`"
+    spectra = next((part for rows, part in spectra.parts if worst in rows), spectra)
     if spectra.wavelengths_nm is None or bands.wavelengths_nm is None:
+        if spectra.band_names and bands.names:
+            return f"{text} ({', '.join(bands.select(~covered).names or ())[:100]})."
         return f"{text} ({format_ranges(bands.band_numbers[~covered])})."
     spans = [
         f"{min(each):g}-{max(each):g} nm" for each in (spectra.wavelengths_nm, bands.wavelengths_nm)
@@ -64,6 +99,50 @@ def _describe_lack(spectra: Spectra, bands: Bands, covered: np.ndarray) -> str:
     lacking = bands.wavelengths_nm[~covered]
     within = (min(spectra.wavelengths_nm) < lacking) & (lacking < max(spectra.wavelengths_nm))
     return f"{text} (it spans {spans[0]}{' with gaps' * bool(within.any())}, the cube {spans[1]})."
+
+
+def _by_name(spectra: Spectra, bands: Bands) -> np.ndarray:
+    """By the bands' names if the cube has them too; else by number, with a word if in doubt."""
+    names = spectra.band_names or ()
+    have, want = _keys(names), _keys(bands.names or ())
+    # `Band 1`, `Band 2`, ... is what programs call bands whose names they do not know.
+    are_named = want != [f"b{number}" for number in bands.band_numbers]
+    if are_named and set(have) & set(want) and not _is_renumbered(have, want, bands):
+        if len(set(have)) < len(have):
+            twice = next(name for name, key in zip(names, have, strict=True) if have.count(key) > 1)
+            raise InputError(f"{spectra.source}: it has the band {twice} twice. Remove one.")
+        found = np.array([have.index(key) if key in have else -1 for key in want])
+        return np.where(found >= 0, spectra.values[:, found], np.nan)
+    numbers = spectra.band_numbers
+    if numbers is not None and (max(numbers) <= bands.source_count or (np.diff(numbers) > 0).all()):
+        return _by_number(spectra, bands)
+    order = list(range(len(names)))
+    if all(numbered := [re.fullmatch("b([0-9]+)(.?)", key) for key in have]):
+        places = [(int(each[1]), each[2]) for each in numbered if each]
+        order.sort(key=places.__getitem__)
+    values = _by_number(replace(spectra, values=spectra.values[:, order], band_numbers=None), bands)
+    warnings.warn(
+        f"{spectra.source}: the cube's bands do not have its names, so they are taken to be, in "
+        f"order, {', '.join(names[at] for at in order[:15])}{', ...' * (len(order) > 15)}.",
+        InputWarning,
+        stacklevel=2,
+    )
+    return values
+
+
+def _is_renumbered(have: list[str], want: list[str], bands: Bands) -> bool:
+    """Whether the spectra only count the cube's bands from 1, where its names skip some."""
+    counted = [f"b{number}" for number in range(1, bands.source_count + 1)]
+    return have == counted and not set(want) <= set(have)
+
+
+def _keys(names: tuple[str, ...]) -> list[str]:
+    """One spelling for `B02`, `Band 2`, `SR_B2` and `B2 (blue)`, if the names stay distinct."""
+    plain = [re.sub(r"[\W_]", "", name.casefold()) for name in names]
+    pattern = r"(?i)(?<![a-z0-9])(?:band|b|channel|ch)[ _]?0*([0-9]+[a-z]?)(?![a-z0-9.])"
+    found = (re.search(pattern, name) for name in names)
+    short = [f"b{f[1].lower()}" if f else key for f, key in zip(found, plain, strict=True)]
+    return short if len(set(short)) == len(set(plain)) else plain
 
 
 def _by_number(spectra: Spectra, bands: Bands) -> np.ndarray:
@@ -90,7 +169,7 @@ def _by_number(spectra: Spectra, bands: Bands) -> np.ndarray:
 
 def _by_wavelength(spectra: Spectra, bands: Bands) -> np.ndarray:
     have, want = np.asarray(spectra.wavelengths_nm, float), np.asarray(bands.wavelengths_nm)
-    tolerance = _SAME_CENTRE * np.median(_spacing(have))
+    tolerance = _SAME_CENTRE * np.median(spacing(have))
     # The same list, whole or narrowed: by position, as overlapping detectors may repeat a centre.
     for count, columns in (bands.source_count, bands.band_numbers - 1), (len(want), slice(None)):
         if len(have) == count and (np.abs(have[columns] - want) <= tolerance).all():
@@ -102,39 +181,5 @@ def _by_wavelength(spectra: Spectra, bands: Bands) -> np.ndarray:
     same &= not is_finer and 2 * same.sum() > min(len(have), len(want))
     if same.all():
         return spectra.values[:, nearest]
-    return np.where(same, spectra.values[:, nearest], _resample(spectra, bands))
-
-
-def _spacing(centres: np.ndarray) -> np.ndarray:
-    """How wide each band must be to meet its neighbours, short of bridging a gap."""
-    order = np.argsort(centres, kind="stable")
-    steps = np.diff(centres[order]) if len(centres) > 1 else np.ones(1)
-    sides = np.stack([np.r_[steps[0], steps], np.r_[steps, steps[-1]]])[:, : len(centres)]
-    narrow, wide = sides.min(axis=0), sides.max(axis=0)
-    widths = np.where(wide > _GAP * np.maximum(narrow, np.median(steps)), narrow, wide)
-    return np.maximum(widths, 1e-6)[np.argsort(order)]
-
-
-def _resample(spectra: Spectra, bands: Bands) -> np.ndarray:
-    """(count, bands), NaN where no band of the spectra reaches the middle half of the cube's."""
-    from spectral import BandResampler
-
-    have, want = np.asarray(spectra.wavelengths_nm, float), np.asarray(bands.wavelengths_nm)
-    have_widths = np.maximum(_spacing(have), 0 if spectra.fwhm_nm is None else spectra.fwhm_nm)
-    want_widths = _spacing(want) if bands.fwhm_nm is None else bands.fwhm_nm
-    # Spectral Python needs rising centres, and logs each band that it cannot fill.
-    order = np.argsort(have - have_widths / 2, kind="stable")
-    reached = np.array(
-        [
-            (np.abs(have - centre) < have_widths / 2 + width / 4).any()
-            for centre, width in zip(want, want_widths, strict=True)
-        ]
-    )
-    values = np.full((len(spectra.values), len(want)), np.nan)
-    resampler = BandResampler(have[order], want[reached], have_widths[order], want_widths[reached])
-    ordered = spectra.values[:, order]
-    known = np.isfinite(ordered)
-    weight = known @ resampler.matrix.T
-    total = np.where(known, ordered, 0) @ resampler.matrix.T
-    values[:, reached] = total / np.where(weight > 0.5, weight, np.nan)
-    return values
+    resampled = resample(spectra.values, have, spectra.fwhm_nm, want, bands.fwhm_nm)
+    return np.where(same, spectra.values[:, nearest], resampled)

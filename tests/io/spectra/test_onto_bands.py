@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from spectral import BandResampler
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
+from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
 
 CENTRES = np.arange(450.0, 950, 20)
@@ -33,14 +33,84 @@ def test_the_same_wavelengths_are_not_resampled(centres):
     assert_array_equal(found.band_numbers, SOME.band_numbers)
 
 
-@pytest.mark.parametrize("step", [1, 7])
-def test_other_wavelengths_are_resampled_as_spectral_python_does(step):
-    centres = np.arange(400.0, 1000, step)
-    resampler = BandResampler(centres, SOME.wavelengths_nm, None, SOME.fwhm_nm)
-    expected = [resampler(curve) for curve in curves(centres)]
+def dip(centres, fwhm=10.0, seen_through=0.0):
+    """An absorption at 700 nm, as a Gaussian band sees it: the widths add in squares."""
+    width = np.hypot(fwhm, seen_through)
+    return 1 - 0.5 * fwhm / width * np.exp(-4 * np.log(2) * ((centres - 700) / width) ** 2)
+
+
+NARROW = Bands(np.arange(21) + 1, np.arange(649.7, 750, 5), np.full(21, 10.0), 21)
+
+
+@pytest.mark.parametrize(
+    "centres",
+    [np.arange(600.0, 800), np.arange(600.0, 800, 3), np.r_[600:697:2.0, 697:800:0.25]],
+    ids=["fine", "coarse", "uneven"],
+)
+def test_resampling_uses_the_whole_gaussian_response(centres):
     for order in centres, centres[::-1], np.roll(centres, 30):
-        assert_allclose(match_to_bands(library(order), SOME).values, expected)
-    assert_allclose(expected, curves(SOME.wavelengths_nm), atol=0.01)
+        found = match_to_bands(Spectra(dip(order)[None], ("a",), order), NARROW)
+        assert_allclose(found.values[0], dip(NARROW.wavelengths_nm, 10, 10), atol=3e-3)
+
+
+def test_a_library_is_not_blurred_twice():
+    centres = np.arange(600.0, 800)
+    spectra = Spectra(dip(centres, 10, 7)[None], ("a",), centres, np.full(200, 7.0))
+    found = match_to_bands(spectra, NARROW).values[0]
+    assert_allclose(found, dip(NARROW.wavelengths_nm, 10, 10), atol=1e-4)
+
+
+def test_a_coarser_library_is_interpolated():
+    spectra = library(np.arange(400.0, 1000, 47))
+    expected = [np.interp(CENTRES, spectra.wavelengths_nm, each) for each in spectra.values]
+    assert_allclose(match_to_bands(spectra, ALL).values, expected, atol=2e-4)
+
+
+def test_a_few_missing_values_are_passed_over_and_many_are_named():
+    spectra = library(np.arange(400.0, 1000))
+    spectra.values[0, ::7] = np.nan
+    assert_allclose(match_to_bands(spectra, ALL).values, curves(CENTRES), atol=0.01)
+    spectra.values[1, 200:] = np.nan
+    with pytest.raises(InputError, match="the fewest in `b`"):
+        match_to_bands(spectra, ALL, partial=True)
+    with pytest.warns(InputWarning, match="1 of its 2 spectra, such as `b`, are left out"):
+        assert match_to_bands(spectra, ALL, partial=True, any_spectra=True).names == ("a",)
+
+
+def named(*names):
+    return Bands(np.arange(len(names)) + 1, None, None, len(names), names)
+
+
+@pytest.mark.parametrize(
+    ("header", "cube"),
+    [
+        ("B11,B2,B8A,B8", named("B2", "B8", "B8A", "B11")),
+        ("b11,b02,b8a,b08", named("S2_B2", "S2_B8", "S2_B8A", "S2_B11")),
+        ("B7,B2,B5,B4", named("SR_B2", "SR_B4", "SR_B5", "SR_B7")),
+        ("B4,B1,B3,B2", named("Band 1", "Band 2", "Band 3", "Band 4")),
+        ("SWIR 1,Blue,NIR,Red", named("blue", "red", "nir", "swir1")),
+        ("PE,FITC,APC,DAPI", named("FITC", "DAPI", "APC", "PE")),
+    ],
+)
+@pytest.mark.parametrize("turned", [False, True])
+def test_named_bands_are_matched_by_name(tmp_path, header, cube, turned):
+    rows = [["band" if turned else "class", *header.split(",")], [*"a9275"], [*"b3841"]]
+    lines = zip(*rows, strict=True) if turned else rows
+    (tmp_path / "x.csv").write_text("\n".join(map(",".join, lines)))
+    spectra, expected = read_spectra(tmp_path / "x.csv"), np.array([[2, 5, 7, 9], [8, 1, 4, 3]])
+    assert spectra.names == ("a", "b")
+    assert_array_equal(match_to_bands(spectra, cube).values, expected)
+    keep = np.array([True, False, True, True])
+    assert_array_equal(match_to_bands(spectra, cube.select(keep)).values, expected[:, keep])
+
+
+def test_names_that_the_cube_lacks_or_does_not_share():
+    spectra = Spectra(np.array([[4.0, 1, 3, 2]]), ("a",), band_names=("B11", "B2", "B8A", "B8"))
+    for cube in Bands([1, 2, 3, 4], None, None, 4), named(*(f"Band {n}" for n in range(1, 5))):
+        with pytest.warns(InputWarning, match="in order, B2, B8, B8A, B11"):
+            assert_array_equal(match_to_bands(spectra, cube).values, [[1, 2, 3, 4]])
+    with pytest.raises(InputError, match=r"1 of the cube's 4 bands \(B12\).*--bands 1-3"):
+        match_to_bands(spectra, named("B2", "B8", "B11", "B12"))
 
 
 def test_a_gap_is_not_bridged(capfd):

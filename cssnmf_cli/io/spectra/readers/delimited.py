@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from cssnmf_cli.io.containers.cells import split_rows
 from cssnmf_cli.io.spectra.readers.text_file import text_reader
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.io.spectra.table.cells import split_rows
 from cssnmf_cli.io.spectra.table.layout import read_table
 
 

@@ -1,4 +1,4 @@
-"""ENVI's spectral libraries and ASCII plot files."""
+"""ENVI's spectral libraries and ASCII plot files, and Resonon's spectra."""
 
 import re
 import warnings
@@ -11,7 +11,9 @@ from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.cells import Row, split_rows
 from cssnmf_cli.io.containers.envi_header import (
+    Header,
     array_fields,
     find_header,
     format_header,
@@ -22,8 +24,8 @@ from cssnmf_cli.io.cube.decoding import stored_value
 from cssnmf_cli.io.readers.envi import describes_tiff, find_binary, is_library, open_binary
 from cssnmf_cli.io.spectra.readers.text_file import text_reader
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
+from cssnmf_cli.io.spectra.table.attributes import read_sidecar
 from cssnmf_cli.io.spectra.table.axis import axis_kind
-from cssnmf_cli.io.spectra.table.cells import Row, split_rows
 from cssnmf_cli.io.spectra.table.columns import from_columns
 from cssnmf_cli.io.spectra.table.own_csv import protect
 
@@ -38,12 +40,11 @@ def read_library(path: Path) -> Spectra:
     if (header_path := find_header(path) if binary else path) is None:
         raise InputError(f"{path}: its ENVI header, {path.stem}.hdr, is missing or is not one.")
     header = read_header(header_path)
+    size = [header.integer(key, 1) for key in ("lines", "samples", "bands")]
+    if size[:2] == [1, 1] and not describes_tiff(header):
+        return _read_pixel(header, binary or find_binary(header))
     named = "spectra names" in header.fields
-    if (
-        describes_tiff(header)
-        or header.integer("bands", 1) != 1
-        or not (is_library(header) or named)
-    ):
+    if describes_tiff(header) or size[2] != 1 or not (is_library(header) or named):
         raise header.error("it describes an image, not a spectral library.")
     binary = binary or find_binary(header)
     layout, store = open_binary(replace(header, fields={**header.fields, "bands": "1"}), binary)
@@ -57,21 +58,44 @@ def read_library(path: Path) -> Spectra:
             "A name cannot hold a comma."
         )
     stored = store.read(Window(0, 0, count, bands), np.array([0]))[:, :, 0]
-    gain, offset = header.scaling(1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = stored.astype(float) * (1 if gain is None else gain)
-        values += 0 if offset is None else offset
-    if (nodata := stored_value(layout.nodata, stored.dtype)) is not None:
-        values[stored == nodata] = np.nan
-    values[:, [number - 1 for number in header.bad_bands(bands)]] = np.nan
     numbers = header.numbers(_BAND_NUMBERS, bands)
+    band_names, table = tuple(header.items("band names")), binary.with_suffix(".csv")
+    attributes = read_sidecar(table, complete_names(names, count)) if table.is_file() else {}
     return Spectra(
-        values,
+        _decoded(stored, header, layout.nodata, 1),
         complete_names(names, count),
         *header.wavelengths(bands),
         None if numbers is None else np.nan_to_num(numbers).clip(0, 2**31).astype(int),
+        files=(header.path, binary, table) if attributes else (header.path, binary),
+        band_names=band_names if len(band_names) == bands else None,
+        attributes=attributes,
+    )
+
+
+def _read_pixel(header: Header, binary: Path) -> Spectra:
+    """Read an image of one pixel, which is how Resonon saves a spectrum."""
+    layout, store = open_binary(header, binary)
+    stored = store.read(Window(0, 0, 1, 1), np.arange(layout.bands))[0]
+    centres, widths = header.wavelengths(layout.bands)
+    return Spectra(
+        _decoded(stored, header, layout.nodata, layout.bands),
+        complete_names([binary.stem], 1),
+        centres,
+        widths,
         files=(header.path, binary),
     )
+
+
+def _decoded(stored: np.ndarray, header: Header, nodata: float | None, gains: int) -> np.ndarray:
+    """(count, bands) in physical units, with NaN for what is missing or marked as bad."""
+    gain, offset = header.scaling(gains)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = stored.astype(float) * (1 if gain is None else gain)
+        values += 0 if offset is None else offset
+    if (fill := stored_value(nodata, stored.dtype)) is not None:
+        values[stored == fill] = np.nan
+    values[:, [number - 1 for number in header.bad_bands(values.shape[1])]] = np.nan
+    return values
 
 
 def write_envi_library(path: Path, spectra: Spectra) -> None:
@@ -106,5 +130,4 @@ def _without_repeats(spectra: Spectra, path: Path) -> Spectra:
         if first.setdefault((name, values.tobytes()), index) != index:
             message = f"{path}: `{name}` is there twice with the same values; it is read once."
             warnings.warn(message, InputWarning, stacklevel=2)
-    names = tuple(name for name, _ in first)
-    return replace(spectra, values=spectra.values[list(first.values())], names=names)
+    return spectra.select(list(first.values()))

@@ -1,4 +1,4 @@
-"""The formats of spectra. The first that claims a path reads it.
+"""The formats of spectra. The first that claims a file reads it.
 
 A reader takes the path and returns `Spectra`. Help lists the formats, so this file loads no
 numerical library.
@@ -10,7 +10,11 @@ from collections.abc import Callable
 from cssnmf_cli.io.base.formats import Format, Glimpse, names_of
 from cssnmf_cli.io.base.text import decode
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
+_TABLES = (".csv", ".tsv", ".txt", ".asc")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_USGS = r"\S+ +Record *= *\d+ *:"
+#: How the title of a USGS file shows that it describes an instrument's bands, not a sample.
+USGS_BANDS = r"(?!.*\b(?:AREF|RREF|RTGC|TRAN)\b).*(?:wave(?:length|number|s\b)|bandpass|fwhm|srf)"
 
 
 def _begins(pattern: str) -> Callable[[Glimpse], bool]:
@@ -18,31 +22,71 @@ def _begins(pattern: str) -> Callable[[Glimpse], bool]:
     return lambda glimpse: bool(re.match(pattern, decode(glimpse.start).lstrip(), re.IGNORECASE))
 
 
-def _is_matlab(glimpse: Glimpse) -> bool:
-    return glimpse.start.startswith(b"MATLAB") or glimpse.suffix == ".mat"
+def _is_asd(glimpse: Glimpse) -> bool:
+    return bool(re.match(b"ASD|as[d1-9]", glimpse.start)) and b"\0\0\0\0" in glimpse.start[:484]
+
+
+def _is_ecostress(glimpse: Glimpse) -> bool:
+    is_named = glimpse.path.name.lower().endswith(".spectrum.txt")
+    return _begins("Name:" if is_named else r"(?s)Name:.*\n\s*X Units:")(glimpse)
+
+
+def _is_artmo(glimpse: Glimpse) -> bool:
+    meta = glimpse.path.with_name(f"{glimpse.path.stem}_meta.txt")
+    zeros = r"(0\.0+[,;\t ]+)" + ("+" if meta.is_file() else "{2,}") + r"[1-9]\d{2,}\.\d{5}\b"
+    return _begins(rf"{zeros}|(?s:CLASS:.*File created for ARTMO)")(glimpse) or (
+        meta.is_file() and b"ARTMO" in Glimpse.of(meta).start
+    )
 
 
 def _is_envi(glimpse: Glimpse) -> bool:
     from cssnmf_cli.io.containers.envi_header import find_header
 
-    if glimpse.suffix in (".hdr", ".sli"):
+    if glimpse.suffix in (".hdr", ".sli", ".spec") and not (
+        glimpse.suffix == ".spec" and _is_text(glimpse)
+    ):
         return True
-    return glimpse.suffix not in TABLE_SUFFIXES and find_header(glimpse.path) is not None
+    is_other = glimpse.suffix in (*_TABLES, *_WORKBOOKS, ".json", ".geojson", ".xml", ".qml")
+    return not is_other and find_header(glimpse.path) is not None
 
 
 def _is_text(glimpse: Glimpse) -> bool:
-    return not glimpse.is_folder and "\0" not in decode(glimpse.start)
+    return "\0" not in decode(glimpse.start)
 
 
+_is_sed = _begins(r"(?s)(Comment|Version):.*\n\s*Data:")
+_is_sig = _begins(r"/\*+ *Spectra Vista|(?s:name=.*\n\s*data=)")
+_is_relab = _begins(r"\d+[ \t]*\n\s*[\d.]+[ \t]+-?[\d.]")
+
+#: Formats that may hold anything, so that a folder's files in them need not be spectra.
+GENERAL_FORMATS = (
+    Format("Excel", "workbook:read_workbook", _WORKBOOKS, magic=(b"PK\3\4", b"\xd0\xcf\x11\xe0")),
+    Format("EnMAP-Box GeoJSON", "enmap_box:read_geojson", (".geojson",), _begins(r'\{\s*"')),
+    Format("CSV", "delimited:read_delimited", _TABLES, _is_text),
+)
 FORMATS = (
-    Format("MATLAB", "matlab:read_matlab", (".mat",), _is_matlab),
-    Format("ENVI library", "envi:read_library", (".sli", ".hdr"), _is_envi),
-    Format("ENVI plot file", "envi:read_plot_file", (".txt",), _begins("ENVI ASCII Plot File")),
-    Format("CSV", "delimited:read_delimited", TABLE_SUFFIXES, _is_text),
+    Format("MATLAB", "matlab:read_matlab", (".mat",), magic=(b"MATLAB",)),
+    Format("ASD", "asd:read_asd", (".asd",), _is_asd),
+    Format("Spectral Evolution", "spectrometers:read_sed", (".sed",), _is_sed),
+    Format("Spectra Vista", "spectrometers:read_sig", (".sig",), _is_sig),
+    Format("ECOSTRESS", "archives:read_ecostress", (".txt",), _is_ecostress),
+    Format("USGS", "archives:read_usgs", (".txt",), _begins(_USGS)),
+    Format("RELAB", "archives:read_relab", (".asc", ".tab"), _is_relab),
+    Format("ARTMO", "artmo:read_artmo", (".txt",), _is_artmo),
+    Format("ENVI", "envi:read_library", (".sli", ".hdr", ".spec"), _is_envi),
+    Format("ENVI", "envi:read_plot_file", (".txt",), _begins("ENVI ASCII Plot File")),
+    *GENERAL_FORMATS,
 )
 FORMAT_NAMES = names_of(FORMATS)
 
 
 def format_of(glimpse: Glimpse) -> Format | None:
-    """The format that claims a path, if any does."""
+    """The format that claims a file, if any does."""
     return next((each for each in FORMATS if each.claims(glimpse)), None)
+
+
+def is_companion(glimpse: Glimpse) -> bool:
+    """Whether an archive's file goes with its spectra, and is not one."""
+    name = glimpse.path.name.lower()
+    is_named = name.endswith(".ancillary.txt") or name.startswith("errorbars_for_")
+    return is_named or _begins(_USGS + USGS_BANDS)(glimpse)

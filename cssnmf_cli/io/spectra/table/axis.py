@@ -5,34 +5,56 @@ import re
 import numpy as np
 
 from cssnmf_cli.io.base.bands import known_unit
-from cssnmf_cli.io.spectra.table.cells import is_number
+from cssnmf_cli.io.containers.cells import is_number
 
 _KINDS = {
     "wavelength": r"((band )?cent(er|re|ral) )?(wave ?lengths?|wave ?numbers?|wl|wvl|lambda|\u03bb)"
+    r"|raman ?shift"
     r"|band cent(er|re)s?",
-    "band": r"(band|channel)s?( ?(number|no|nr|index|id))?",
+    "band": r"(band|channel)s?( ?(number|no|nr|index|id|name))?",
     "index": r"index|unnamed 0",
     "fwhm": r"fwhm|band ?width",
 }
-_WORD = re.compile(r"cm\^?-1|1/cm|[^\W_]+")
+_WORD = re.compile(r"cm-1|[^\W_]+")
+_PER_CENTIMETRE = re.compile(r"(?i)cm[\s^*_({]*[-\u2212\u2013\u207b][1\u00b9]|1 ?/ ?cm|per[ _]cm")
+_NUMBERED_BAND = re.compile(r"(?i)(?:\w+_)?(?:band|b|channel|ch|oa)[ _]?[0-9]+[a-z]?(?: ?\(.*\))?")
+_COLOUR = re.compile(r"(?i)(coastal|aerosol|blue|green|yellow|red|pan|cirrus)|red[ _]?edge[ _]?\d?")
+_INFRARED = re.compile(r"(?i)(nir|swir|tir)[ _]?\d*")
 _LABELLED_NUMBER = re.compile(
-    r"(?i)(?:band|b|channel|ch|x|wl|wvl|nm)?[ _.]?([0-9]+(?:[.,][0-9]+)?)[ _]?([^\W\d_]*)"
+    r"(?i)(?:band|b|channel|ch|x|wl|wvl|nm)?[ _.]?([0-9]+(?:[.,][0-9]+)?)[ _]?(cm-1|[^\W\d_]*)"
 )
 
 
 def unit_in(label: str) -> str | None:
     """The unit that a label such as `Wavelength (nm)` names."""
-    words = _WORD.findall(re.sub(r"(?<=[0-9])(?=[^\W\d])", " ", label))
+    words = _words(re.sub(r"(?<=[0-9])(?=[^\W\d])", " ", label))
+    if re.search("(?i)wave ?number|raman", label) and not {"nm", "um"} & set(words):
+        return "cm-1"
     return next(filter(None, map(known_unit, reversed(words))), None)
+
+
+def _words(label: str) -> list[str]:
+    return _WORD.findall(_PER_CENTIMETRE.sub(" cm-1 ", label).lower())
+
+
+def is_band_name(cell: str) -> bool:
+    """Whether the cell is what sensors call a band: `B8A`, `SR_B4`, `red`, `SWIR 1`."""
+    return any(pattern.fullmatch(cell) for pattern in (_NUMBERED_BAND, _COLOUR, _INFRARED))
+
+
+def are_band_names(cells: list[str]) -> bool:
+    """Whether the cells name bands. Colours alone may as well name paints."""
+    names = [cell for cell in cells if is_band_name(cell)]
+    return len(names) > max(2, len(cells) / 2) and not all(map(_COLOUR.fullmatch, names))
 
 
 def axis_kind(label: str) -> str | None:
     """`wavelength`, `band`, `index` or `fwhm` if the label is one of those; else None."""
     if label.startswith("'"):  # marked as a name
         return None
-    words = _WORD.findall(label.lower())
+    words = _words(label)
     rest = " ".join(word for word in words if not known_unit(word) and word != "in")
-    if len(words) == 1 and known_unit(words[0]) and words[0] not in ("m", "mm", "cm"):
+    if words and not rest and known_unit(words[0]) not in (None, "m", "mm", "cm"):
         return "wavelength"
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, rest)), None)
 
@@ -46,7 +68,7 @@ def axis_number(cell: str) -> str:
 
 
 def is_regular(values: np.ndarray) -> bool:
-    """Whether unlabelled values step as wavelengths do, and as no measured spectrum does."""
+    """Whether values step as wavelengths do."""
     if len(values) < 2 or not ((values > 0.1) & (values < 1e6)).all() or values.max() < 0.7:
         return False
     steps = np.diff(values)
@@ -54,3 +76,30 @@ def is_regular(values: np.ndarray) -> bool:
         return bool((steps > 0).all())
     usual = np.median(steps)
     return bool(usual and np.mean((steps / usual > 0.4) & (steps / usual < 2.5)) >= 0.85)
+
+
+def are_wavelengths(values: np.ndarray, others: np.ndarray) -> bool:
+    """Whether unlabelled `values` are the wavelengths of `others`, and not one more spectrum.
+
+    A spectrum may rise smoothly. So values of the others' size must also be even, or span what a
+    sensor of reflected light does.
+    """
+    if len(values) < 2 or not (values > 0).all():
+        return False
+    if not is_like(values, others):
+        steps = np.diff(values)
+        is_ordered = max((steps > 0).mean(), (steps < 0).mean()) > 0.98
+        return is_regular(values) or bool(is_ordered and len(values) > 11 and values.min() > 150)
+    low, high = values.min(), values.max()
+    if (180 < low < 1100 and high < 2700) or (0.18 < low < 1.1 and 1.5 < high < 2.7):
+        return is_regular(values)
+    off_line = np.abs(values - np.linspace(values[0], values[-1], len(values))).max()
+    return is_regular(values) and len(values) > 3 and bool(off_line < 0.03 * (high - low))
+
+
+def is_like(values: np.ndarray, others: np.ndarray) -> bool:
+    """Whether `values` are of the size of the spectra in the rows of `others`."""
+    sizes = [np.median(np.abs(known)) for row in others if len(known := row[np.isfinite(row)])]
+    size = np.median(values)
+    # Fractions and micrometres are alike, however dark the other spectra are.
+    return bool(sizes) and bool(min(sizes) / 10 < size < 10 * max(*sizes, 0.15))

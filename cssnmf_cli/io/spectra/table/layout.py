@@ -3,17 +3,24 @@
 import re
 import warnings
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.io.spectra.table.axis import axis_kind, axis_number, is_regular
-from cssnmf_cli.io.spectra.table.cells import Row, check_width, is_number, is_text
+from cssnmf_cli.io.spectra.table.attributes import naming_column
+from cssnmf_cli.io.spectra.table.axis import (
+    are_band_names,
+    axis_kind,
+    axis_number,
+    is_band_name,
+    is_regular,
+)
 from cssnmf_cli.io.spectra.table.columns import from_columns, no_spectra
 
+_NOT_A_BAND = re.compile(r"(?i)|f?id|class|label|x|y|lat(itude)?|lon(gitude)?")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 
 
@@ -22,7 +29,7 @@ def read_table(rows: list[Row], path: Path) -> Spectra:
     rows = _rectangle(rows, path)
     if _spectra_are_rows(rows):
         return _without_total(_from_rows(rows, path), path)
-    start = next((at for at, row in enumerate(rows) if _is_data(row, at == 0)), len(rows))
+    start = _first_band(rows)
     return _without_total(from_columns(rows[:start], rows[start:], path), path)
 
 
@@ -32,7 +39,7 @@ def _without_total(spectra: Spectra, path: Path) -> Spectra:
         return spectra
     message = f"{path}: {spectra.names[-1]!r} is left out: it is taken for the sum of the spectra."
     warnings.warn(message, InputWarning, stacklevel=2)
-    return replace(spectra, values=spectra.values[:-1], names=spectra.names[:-1])
+    return spectra.select(range(len(spectra.names) - 1))
 
 
 def _length(row: Row) -> int:
@@ -45,6 +52,21 @@ def _is_data(row: Row, is_first: bool = True) -> bool:
     if any(map(axis_kind, row.cells)):
         return False
     return any(map(is_number, row.cells)) and (not is_first or bool(axis_number(row.cells[0])))
+
+
+def _first_band(rows: list[Row]) -> int:
+    """Where the values begin. Rows such as `Altitude,1266` may come before, as in SPECCHIO."""
+    start = next((at for at, row in enumerate(rows) if _is_data(row, at == 0)), len(rows))
+    side = [row.cells[0] for row in rows]
+    first = next((at for at, cell in enumerate(side) if not _is_key(cell)), len(rows))
+    is_labelled = any(axis_kind(cell) for row in rows[:start] for cell in row.cells)
+    if first > start and not is_labelled and _axis_strength(side[first:]) == 2:
+        return first
+    return start
+
+
+def _is_key(cell: str) -> bool:
+    return cell[:1].isalpha() and is_text(cell) and not axis_number(cell)
 
 
 def _rectangle(rows: list[Row], path: Path) -> list[Row]:
@@ -80,6 +102,8 @@ def _spectra_are_rows(rows: list[Row]) -> bool:
     if any(axis_kind(cell) == "wavelength" for cell in top[1:]):
         return False
     across, down = (_axis_strength(cells[1:]) for cells in (top, side))
+    if across > down and is_number(top[0]) and _is_a_first_band(top, rows[1:2]):
+        across = 0
     if across != down:
         return across > down
     named_rows, named_columns = (is_text(cells[-1]) for cells in (side, top))
@@ -88,47 +112,70 @@ def _spectra_are_rows(rows: list[Row]) -> bool:
     return not axis_kind(top[0]) and len(top) > len(side)
 
 
+def _is_a_first_band(top: list[str], below: list[Row]) -> bool:
+    """Whether a row of bare numbers is much like the next, as wavelengths are not."""
+    if not below or not all(map(is_number, top + below[0].cells)):
+        return False
+    first, second = _sizes(top), _sizes(below[0].cells)
+    return bool((np.abs(first - second) <= 0.5 * np.maximum(first, second)).all())
+
+
+def _sizes(numbers: list[str]) -> np.ndarray:
+    """Rough values: any mark but the last is taken to separate thousands."""
+    plain = (number.replace(",", ".").lower() for number in numbers)
+    digits = (re.sub(r"[^0-9.e-]|\.(?=.*\.)", "", number) for number in plain)
+    return np.array([float(each) for each in digits]).clip(-1e30, 1e30)
+
+
 def _axis_strength(cells: list[str]) -> int:
-    """2 if the cells look like wavelengths, 1 if like band numbers, else 0."""
+    """2 if the cells look like wavelengths, 1 if like band numbers or names, else 0."""
+    if are_band_names(cells) and max(len(axis_number(cell)) for cell in cells) < 3:
+        return 1
     numbers = [number for cell in cells if (number := axis_number(cell))]
-    if 2 * len(numbers) <= len(cells) or len(numbers) < 2:
+    if (2 * len(numbers) <= len(cells) and len(numbers) < 12) or len(numbers) < 2:
         return 0
-    # Only their steps matter here, so any mark but the last is taken to separate thousands.
-    digits = (re.sub(r"[^0-9.]|\.(?=.*\.)", "", number.replace(",", ".")) for number in numbers)
-    values = np.array([float(each) for each in digits])
+    values = _sizes(numbers)
     if values[0] < 100 and (np.diff(values.clip(max=1e9)) == 1).all():
         return 1
-    return 2 * is_regular(values)
+    # Two or three small numbers step evenly by chance.
+    return 2 * (is_regular(values) and (len(values) > 3 or values.min() > 100))
 
 
 def _from_rows(rows: list[Row], path: Path) -> Spectra:
     """Turn the table. Columns that are not bands describe the spectra; one of them names them."""
-    top = rows[0].cells
-    if not any(map(axis_number, top)):  # bands with neither a number nor a wavelength
-        top = _numbered(rows)
-        rows = [Row(rows[0].line, top), *rows[1:]]
+    top, line = rows[0].cells, rows[0].line
+    columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
     bands = [at for at, cell in enumerate(top) if axis_number(cell)]
+    strength = _axis_strength([top[at] for at in bands])
+    if not bands:  # they have names of any kind
+        bands = [at for at, cells in enumerate(columns) if not any(map(is_text, cells[1:]))]
+        if are_band_names(top):
+            bands = [at for at in bands if not _NOT_A_BAND.fullmatch(top[at])]
+    elif strength < 2:
+        bands = [at for at, cell in enumerate(top) if axis_number(cell) or is_band_name(cell)]
     for row in rows[1:]:
         if wrong := next((row.cells[at] for at in bands if is_text(row.cells[at])), None):
             raise InputError(f"{path}, line {row.line}: {wrong[:40]!r} is not a number.")
-    columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
-    about = [cells for cells in columns if not axis_number(cells[0])]
-    about.sort(key=lambda cells: ("name" not in cells[0].lower(), not any(map(is_text, cells[1:]))))
-    for cells in about[1:]:
-        if all(map(is_number, cells[1:])):
-            message = f"{path}: the column {cells[0][:40]!r} is left out: that is no wavelength."
-            warnings.warn(message, InputWarning, stacklevel=2)
-    corner, *names = about[0] if about else [""] * len(rows)
-    if _axis_strength([top[at] for at in bands]) and not axis_kind(corner):
-        corner = "band"  # above the bands, not the name of a first spectrum
-    body = [Row(rows[0].line, columns[at]) for at in bands]
-    return from_columns([Row(rows[0].line, [corner, *names])], body, path)
-
-
-def _numbered(rows: list[Row]) -> list[str]:
-    """The header, with a band number above each column of numbers."""
-    numbers = iter(range(1, len(rows[0].cells) + 1))
-    return [
-        label if any(is_text(row.cells[at]) for row in rows[1:]) else str(next(numbers))
-        for at, label in enumerate(rows[0].cells)
+    others = sorted(set(range(len(top))) - set(bands))
+    about = {top[at]: columns[at][1:] for at in reversed(others)}
+    naming = naming_column(dict(reversed(about.items())))
+    # Numbers beside a run of wavelengths are traits. Within it, or beside a few bands, one may be
+    # a band whose label is mistyped.
+    doubtful = [
+        repr(top[at][:40])
+        for at in others
+        if top[at] != naming
+        and all(map(is_number, columns[at][1:]))
+        and (len(bands) < 20 or bands[0] < at < bands[-1] or top[at][:1].isdigit())
     ]
+    if doubtful:
+        message = (
+            f"{path}: the column {', '.join(doubtful[:8])} is left out: that is no wavelength."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    corner, names = ("", [""] * (len(rows) - 1)) if naming is None else (naming, about[naming])
+    if (strength or not all(is_number(top[at]) for at in bands)) and not axis_kind(corner):
+        corner = "band"  # above the bands, not the name of a first spectrum
+    body = [Row(line, columns[at]) for at in bands]
+    described = [Row(line, columns[at]) for at in others]
+    return from_columns([Row(line, [corner, *names])], body, path, described)

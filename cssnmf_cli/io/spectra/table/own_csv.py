@@ -10,6 +10,7 @@ from cssnmf_cli.io.base.text import one_line
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.axis import axis_kind
 
+OWN_COLUMNS = ["band", "wavelength_nm"]
 _FORMULA_STARTS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")
 
 
@@ -29,7 +30,7 @@ def write_csv(path: Path, spectra: Spectra) -> None:
     count = spectra.values.shape[1]
     numbers = np.arange(count) + 1 if spectra.band_numbers is None else spectra.band_numbers
     wavelengths = [""] * count if spectra.wavelengths_nm is None else spectra.wavelengths_nm
-    header = ["band", "wavelength_nm", *map(protect, spectra.names)]
+    header = [*OWN_COLUMNS, *map(protect, spectra.names)]
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         # Where lists are separated by semicolons, a spreadsheet would start a cell at a bare one.
         quote = any(";" in cell for cell in header)

@@ -1,0 +1,114 @@
+"""EnMAP-Box's libraries: GeoJSON in which a property holds a profile, {"y": [...], "x": [...]}."""
+
+import json
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.bands import known_unit, to_nanometres
+from cssnmf_cli.io.base.failures import writing
+from cssnmf_cli.io.containers.cells import is_text
+from cssnmf_cli.io.spectra.readers.joining import join
+from cssnmf_cli.io.spectra.readers.text_file import text_reader
+from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
+from cssnmf_cli.io.spectra.table.attributes import naming_column
+from cssnmf_cli.io.spectra.table.percent import from_percent, says_percent
+from cssnmf_cli.io.vector.geojson import feature_objects, parse_json, text_properties
+
+
+@text_reader
+def read_geojson(text: str, path: Path) -> Spectra:
+    """Read the profile of each feature. Its other properties are its attributes."""
+    features = feature_objects(parse_json(text, path), path)
+    profiles = [_profiles(feature) for feature in features]
+    fields = Counter(key for each in profiles for key in each)
+    if not fields:
+        raise InputError(
+            f"{path}: it is GeoJSON, but no property holds a profile as EnMAP-Box writes it."
+        )
+    field = max(fields, key=lambda key: ("refl" in key.lower(), key == "profiles", fields[key]))
+    if len(fields) > 1:
+        message = f"{path}: of its fields of profiles, {', '.join(fields)}, only `{field}` is read."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    about = [
+        {key: text for key, text in text_properties(feature).items() if key not in fields}
+        for feature in features
+    ]
+    keys = dict.fromkeys(key for each in about for key in each)
+    columns = {key: [each.get(key, "") for each in about] for key in keys}
+    naming = naming_column(
+        {key: cells for key, cells in columns.items() if key == "name" or any(map(is_text, cells))}
+    )
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        pieces = [
+            _spectrum(found[field], texts.get(naming or "") or f"spectrum {number}", texts, path)
+            for number, (found, texts) in enumerate(zip(profiles, about, strict=True), 1)
+            if field in found
+        ]
+    for each in {str(each.message): each for each in caught or ()}.values():
+        warnings.warn(each.message, stacklevel=2)  # once, not for each profile
+    return join(pieces, path)
+
+
+def _profiles(feature: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """A profile is an object, or the same as text."""
+    found = {}
+    for key, value in (feature.get("properties") or {}).items():
+        if isinstance(value, str) and value.startswith("{"):
+            try:
+                value = json.loads(value)
+            except (ValueError, RecursionError):
+                continue
+        if isinstance(value, dict) and value.get("y"):
+            found[key] = value
+    return found
+
+
+def _spectrum(profile: dict[str, Any], name: str, about: dict[str, str], path: Path) -> Spectra:
+    try:
+        values = np.array(profile["y"], float)
+        centres, good = (
+            np.array(profile[key], float) if profile.get(key) else None for key in ("x", "bbl")
+        )
+        if values.ndim != 1 or any(
+            e is not None and e.shape != values.shape for e in (centres, good)
+        ):
+            raise ValueError("its lists differ in length")
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(
+            f"{path}: the profile of `{name}` is not lists of numbers of one length. Remove it."
+        ) from error
+    if good is not None:
+        values[good == 0] = np.nan
+    if says_percent(str(profile.get("yUnit"))):
+        values = from_percent(values, path)
+    unit = str(profile.get("xUnit"))
+    if unit.lower().startswith("band"):  # `Band Number` or `Band Index`
+        centres = None
+    return one_spectrum(
+        values, name, to_nanometres(centres, None, known_unit(unit), path)[0], about
+    )
+
+
+def write_geojson(path: Path, spectra: Spectra) -> None:
+    """Write a library that EnMAP-Box opens as it is. The values must be finite."""
+    axis: dict[str, object] = {}
+    if spectra.wavelengths_nm is not None:
+        axis = {"x": spectra.wavelengths_nm.tolist(), "xUnit": "Nanometers"}
+    elif spectra.band_numbers is not None:
+        axis = {"x": spectra.band_numbers.tolist(), "xUnit": "Band Number"}
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name, "profiles": {"y": values.tolist(), **axis}},
+            "geometry": None,
+        }
+        for name, values in zip(spectra.names, spectra.values, strict=True)
+    ]
+    document = {"type": "FeatureCollection", "name": path.stem, "features": features}
+    with writing(path):
+        path.write_text(json.dumps(document) + "\n", encoding="utf-8")
