@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from numpy.typing import ArrayLike
+
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
@@ -31,7 +33,8 @@ def unmix(
     *,
     rank: int | None = None,
     abundances: AbundanceKind | None = None,
-    endmembers: _Path | None = None,
+    endmembers: _Path | ArrayLike | None = None,
+    classes: str | None = None,
     library: _Path | None = None,
     preset: str | None = None,
     sample: int | Literal["all"] | None = None,
@@ -58,6 +61,8 @@ def unmix(
     output
         The result's folder. Without one there is no report, and the maps are in a temporary
         folder that lasts as long as the result.
+    endmembers
+        A file of spectra, or an array of (rank, bands), as `Result.endmembers` is.
     cube_options
         How paths and arrays are read, and which of their bands and pixels are used.
     progress
@@ -74,6 +79,7 @@ def unmix(
         rank=rank,
         abundances=abundances,
         endmembers=endmembers,
+        classes=classes,
         library=library,
         preset=preset,
         sample=sample,

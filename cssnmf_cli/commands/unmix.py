@@ -48,10 +48,16 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     click.option(
         "--endmembers", type=_PATH, metavar="FILE", help="Map these spectra; search for none."
     ),
+    click.option(
+        "--classes",
+        metavar="name|COLUMN",
+        help="Take given spectra of one name, or of one value in COLUMN, for one material.",
+    ),
     _choice(
         "abundances",
-        "scaled (default): fractions, whatever the brightness. nnls: nonnegative weights. "
-        "fcls: weights that sum to one. hard: one material a pixel, and a class map.",
+        "adaptive (default): fractions that allow for how materials vary, with their uncertainty. "
+        "scaled: nonnegative least squares over its sum, as in the paper. nnls: those weights. "
+        "fcls: weights that sum to one. hard: one material a pixel.",
     ),
     _count("seed", "The seed of the sample and the clustering. Default: 0."),
     click.option(

@@ -8,6 +8,7 @@ import numpy as np
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, MethodDoubt, RankEntry
 from cssnmf_cli.model.choices import Choices
+from cssnmf_cli.model.fractions.mixing import MixingModel
 from cssnmf_cli.model.settings import Scaling
 
 
@@ -43,6 +44,13 @@ class Materials:
         The root-mean-square residual below which no pixel counts as badly fitted.
     matches
         Each one's nearest spectra in the library; empty without one.
+    members
+        For each material, the given spectra (any number, bands) of which its endmember is the
+        mean; none for a material that is one spectrum. Empty if no material has any.
+    pure
+        For each material, some of its pure pixels (any number, bands). Empty if none is known.
+    mixing
+        What was learned for "adaptive" abundances. It is of the spectra times their `factors`.
     """
 
     names: tuple[str, ...]
@@ -55,13 +63,20 @@ class Materials:
     misfit_floor: float = 0.0
     provenance: Provenance = field(default_factory=Provenance)
     matches: tuple[LibraryMatch, ...] = ()
+    members: tuple[np.ndarray, ...] = ()
+    pure: tuple[np.ndarray, ...] = ()
+    mixing: MixingModel | None = None
 
     @property
     def rank(self) -> int:
         return len(self.spectra)
 
     def reordered(self, order: np.ndarray) -> Self:
-        """The endmembers at the indices `order`. Names stay where they are: give them anew."""
+        """The endmembers at the indices `order`. Names stay where they are: give them anew.
+
+        If any is left out, `mixing` has to be learned anew.
+        """
+        whole = len(order) == self.rank
         return replace(
             self,
             spectra=self.spectra[order],
@@ -70,6 +85,9 @@ class Materials:
             factors=self.factors[order],
             provenance=self.provenance.reordered(order),
             matches=self.matches and tuple(self.matches[index] for index in order),
+            members=self.members and tuple(self.members[index] for index in order),
+            pure=self.pure and tuple(self.pure[index] for index in order),
+            mixing=self.mixing.reordered(order) if self.mixing and whole else None,
         )
 
 

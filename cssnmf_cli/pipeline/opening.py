@@ -14,7 +14,7 @@ from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.pipeline.endmembers.finding import require_possible_rank
-from cssnmf_cli.pipeline.endmembers.given import require_usable_endmembers
+from cssnmf_cli.pipeline.endmembers.given import read_given, require_usable_endmembers
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.state import Input, Run, stamps
 from cssnmf_cli.scene.batch import map_folders, require_same_bands
@@ -75,8 +75,10 @@ def read_given_spectra(run: Run) -> GivenSpectra:
     """Read them now, so that a bad file is refused before any pass over a cube."""
     settings = run.settings
     library = read_spectra(settings.library) if settings.library else None
-    given = read_spectra(settings.endmembers) if settings.endmembers else None
+    given = (
+        None if settings.endmembers is None else read_given(settings.endmembers, settings.classes)
+    )
     if given:
-        require_usable_endmembers(given, settings.method.rank)
+        require_usable_endmembers(given, settings)
     run.spectra_files = [stamp for each in (given, library) if each for stamp in stamps(each.files)]
     return GivenSpectra(given, library)

@@ -15,8 +15,10 @@ from cssnmf_cli import __version__
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.cube.screening import Account
 from cssnmf_cli.io.result import record as stored
+from cssnmf_cli.io.result.areas import AREAS, areas_of, write_areas
 from cssnmf_cli.io.result.load import Result, record_of
 from cssnmf_cli.io.result.tables import write_tables
+from cssnmf_cli.io.result.variation import VARIATION, Variation, read_variation, write_variation
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.pipeline.materials import Materials, Provenance
 from cssnmf_cli.pipeline.state import Input, Run
@@ -24,12 +26,20 @@ from cssnmf_cli.pipeline.totals import Totals
 
 
 def save_materials(folder: Path, materials: Materials) -> None:
-    """Write the endmembers' tables."""
+    """Write the endmembers' tables, and what is known of their variation."""
     bands = materials.bands
     endmembers = Spectra(
         materials.spectra, materials.names, bands.wavelengths_nm, bands.fwhm_nm, bands.band_numbers
     )
     write_tables(folder, endmembers, materials.spread)
+    if materials.mixing or materials.members:
+        variation = Variation(materials.members, materials.pure, materials.mixing)
+        write_variation(folder / VARIATION, variation)
+
+
+def save_areas(folder: Path, run: Run, materials: Materials) -> None:
+    """Write the table of areas, for every cube that is done."""
+    write_areas(folder / AREAS, areas_of(_record(run, materials, [])))
 
 
 def save_record(path: Path, run: Run, materials: Materials, folder: Path) -> None:
@@ -40,7 +50,9 @@ def save_record(path: Path, run: Run, materials: Materials, folder: Path) -> Non
 
 def materials_of(result: Result) -> Materials:
     """The materials that a result was made with."""
-    record = record_of(result)
+    record, variation = record_of(result), Variation()
+    if VARIATION in record.files:
+        variation = read_variation(result.folder / VARIATION, result.endmembers.shape)
     return Materials(
         names=result.names,
         spectra=result.endmembers.astype(np.float32, order="C"),
@@ -54,12 +66,15 @@ def materials_of(result: Result) -> Materials:
             record.choices, record.rank_choice, record.solver_history, tuple(record.method_doubts)
         ),
         matches=tuple(each.library_match for each in record.endmembers if each.library_match),
+        members=variation.members,
+        pure=variation.pure,
+        mixing=variation.mixing,
     )
 
 
 def mark_done(given: Input, entry: stored.DoneInput) -> None:
     """Give a cube the outcome that an earlier record has for it."""
-    given.maps, totals = entry.maps, entry.totals
+    given.maps, given.areas, totals = entry.maps, entry.areas, entry.totals
     given.account = Account(
         entry.valid_pixels, entry.pixels_left_out, entry.bands_left_out, entry.negative_values
     )
@@ -140,6 +155,7 @@ def _input_entry(given: Input) -> stored.InputEntry:
     return stored.DoneInput(
         **structs.asdict(opened),
         maps=given.maps,
+        areas=given.areas,
         relative_error=totals.relative_error,
         totals=stored.TotalsEntry(
             abundances=totals.abundances.tolist(),
@@ -154,7 +170,7 @@ def _resolved(run: Run, materials: Materials) -> dict[str, stored.Setting]:
     """Every option, with the method's choice in the place of each that was left to it."""
     own = asdict(run.settings)
     method, _ = own.pop("method"), own.pop("options")
-    settings = method | own
+    settings = method | own | ({"endmembers": "an array"} if run.settings.has_array else {})
     choices = materials.provenance.choices
     settings |= {name: choices.get(name) for name, value in settings.items() if value is None}
     settings |= {"rank": materials.rank, "scaling": settings["scaling"] or materials.scaling}

@@ -1,18 +1,22 @@
 """What a run is asked to do, checked before any work. This module loads no numerical library."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.model import settings as model
 from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
 from cssnmf_cli.pipeline.presets import PRESETS
 
-AbundanceKind = Literal["scaled", "nnls", "fcls", "hard"]
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+AbundanceKind = Literal["adaptive", "scaled", "nnls", "fcls", "hard"]
 
 MAX_RANK = 255  # the maps of labels hold a byte for each pixel
 
@@ -46,7 +50,7 @@ _APPLICABLE = {
     "--method spa": _ANY_METHOD,
     "--method sspa": _ANY_METHOD | {"neighbours", "aggregate"},
     "--method fgnsr": _ANY_METHOD | _names(SolverSettings),
-    "--endmembers": frozenset({"rank"}),
+    "--endmembers": frozenset({"rank", "classes"}),
 }
 
 
@@ -77,6 +81,12 @@ class UnmixSettings:
         With the preset's values filled in.
     sample
         How many pixels the method sees. None leaves that to the method or the preset.
+    abundances
+        If not given: "adaptive", or "scaled" for the paper's recipe and its baselines.
+    endmembers
+        A file, or an array of (rank, bands).
+    classes
+        "name", or the column of that file by which its spectra are grouped into materials.
     options
         The settings that were given, by name.
     """
@@ -84,8 +94,9 @@ class UnmixSettings:
     method: MethodSettings
     preset: str | None = None
     sample: int | Literal["all"] | None = None
-    abundances: AbundanceKind = "scaled"
-    endmembers: Path | None = None
+    abundances: AbundanceKind = "adaptive"
+    endmembers: "Path | ArrayLike | None" = None
+    classes: str | None = None
     library: Path | None = None
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -112,7 +123,15 @@ class UnmixSettings:
         method = MethodSettings(**{name: given[name] for name in given.keys() - own})
         if "preset" in given:
             method = PRESETS[given["preset"]].under(method, _APPLICABLE[route])
-        return cls(method, options=given, **{name: given[name] for name in given.keys() & own})
+        chosen = {name: given[name] for name in given.keys() & own}
+        if route not in ("--recipe auto", "--endmembers"):
+            chosen.setdefault("abundances", "scaled")
+        return cls(method, options=given, **chosen)
+
+    @property
+    def has_array(self) -> bool:
+        """Whether spectra were given in a way that no command can repeat."""
+        return not isinstance(self.endmembers, Path | None)
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give these settings."""
@@ -155,10 +174,12 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
 def _plain_value(name: str, value: Any) -> Any:
     highest = _HIGHEST.get(name, math.inf)
     at_most = f" and at most {highest}" if name in _HIGHEST else ""
-    if name in ("endmembers", "library"):
+    if name == "library" or (name == "endmembers" and isinstance(value, str | os.PathLike)):
         return Path(value).absolute()
     if name in CHOICES and value not in CHOICES[name]:
         wanted = "one of " + ", ".join(CHOICES[name])
+    elif name == "classes" and not (isinstance(value, str) and value.strip()):
+        wanted, value = "`name`, or the name of a column", repr(value)
     elif name in (*_COUNTS, "seed") and (name, value) != ("sample", "all"):
         lowest = 0 if name == "seed" else 1
         if isinstance(value, Integral) and lowest <= int(value) <= highest:

@@ -86,7 +86,7 @@ def survey_remaining(run: Run, scene: Scene, materials: Materials) -> None:
 
 def _require_same_run(run: Run, record: RunRecord, output: Path) -> None:
     if run.arguments() is None:
-        raise InputError("only cubes that are given by their paths can be resumed.")
+        raise InputError("only cubes and spectra that are given by their paths can be resumed.")
     if run.arguments() != record.arguments:
         raise InputError(f"{output} was begun with other cubes or settings. {_ANEW}")
     if record.versions["cssnmf"] != __version__:

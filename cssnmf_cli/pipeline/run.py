@@ -16,6 +16,7 @@ from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import written_files
 from cssnmf_cli.io.result.record import RECORD
 from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts, warn_of_noisy_bands
+from cssnmf_cli.pipeline.abundances.fitting import with_mixing
 from cssnmf_cli.pipeline.abundances.mapping import map_cubes, reorder_maps
 from cssnmf_cli.pipeline.endmembers.endmember_doubts import endmember_doubts
 from cssnmf_cli.pipeline.endmembers.finding import extract_materials, survey_for
@@ -30,7 +31,7 @@ from cssnmf_cli.pipeline.opening import (
     open_cubes,
     read_given_spectra,
 )
-from cssnmf_cli.pipeline.recording import save_materials, save_record
+from cssnmf_cli.pipeline.recording import save_areas, save_materials, save_record
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.resume import CHECKPOINT, Checkpoint, survey_remaining, take_up
 from cssnmf_cli.pipeline.state import Run
@@ -78,6 +79,8 @@ def unmix_scene(
                 survey = _survey(run, scene)
             with phase("endmembers"):
                 materials = _find_materials(run, scene, survey, given, stage)
+                if settings.abundances == "adaptive":
+                    materials = with_mixing(materials, survey.sample.pixels)
 
         with phase("maps"):
             save_materials(stage, materials)
@@ -114,7 +117,8 @@ def staged_result(run: Run, destination: Destination) -> AbstractContextManager[
 
 
 def finish(run: Run, materials: Materials, stage: Path, destination: Destination) -> None:
-    """Write run.json, and then what is made from a whole result."""
+    """Write the areas and run.json, and then what is made from a whole result."""
+    save_areas(stage, run, materials)
     save_record(stage / RECORD, run, materials, stage)
     if destination.add_files:
         with run.journal.phase("report"):
@@ -155,6 +159,7 @@ def _most_abundant_first(
         if each.cube and each.totals:
             reorder_maps(stage / each.folder, each.cube, order, materials.names)
             each.totals = each.totals.reordered(order)
+            each.areas = [each.areas[index] for index in order]
     checkpoint.save(materials)
     return materials
 

@@ -7,7 +7,7 @@ from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
 from cssnmf_cli.io.cube.screening import Account
-from cssnmf_cli.io.result.record import Stamp
+from cssnmf_cli.io.result.record import AreaEntry, Stamp
 from cssnmf_cli.pipeline.journal import Journal
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.totals import Totals
@@ -27,6 +27,7 @@ class Input:
     account: Account = field(default_factory=Account)
     maps: list[str] = field(default_factory=list)
     totals: Totals | None = None
+    areas: list[AreaEntry] = field(default_factory=list)
     error: str | None = None
 
 
@@ -69,7 +70,9 @@ class Run:
 
     def arguments(self) -> list[str] | None:
         """The arguments that the result depends on, if a command could give them."""
-        if self.options is None or not all(each.path for each in self.inputs):
+        if self.options is None or self.settings.has_array:
+            return None
+        if not all(each.path for each in self.inputs):
             return None
         paths = [str(each.path) for each in self.inputs]
         return paths + with_absolute_paths(self.options).arguments() + self.settings.arguments()

@@ -43,10 +43,10 @@ def test_the_default_writes_the_whole_result_and_it_is_right(cube, out):
     np.testing.assert_allclose(read_map(out), scenes.fractions(), atol=0.03)
 
     weights, norms = scipy_nnls(endmembers, pixels)
-    np.testing.assert_allclose(
-        read_map(out) * read_map(out, "brightness")[..., None], weights, atol=1e-5
-    )
-    np.testing.assert_allclose(read_map(out, "residual"), norms / scenes.BANDS**0.5, rtol=1e-4)
+    ours = read_map(out) * read_map(out, "brightness")[..., None]
+    np.testing.assert_allclose(ours, weights, atol=0.01)
+    left = np.sqrt(np.mean((pixels - ours @ endmembers) ** 2, axis=2))
+    np.testing.assert_allclose(read_map(out, "residual"), left, rtol=1e-3)
     assert run["relative_error"] == pytest.approx(np.linalg.norm(norms) / np.linalg.norm(pixels))
     labels, spread = read_map(out, "pure_pixels"), read_table(out / "endmember_spread.csv")
     for index, described in enumerate(run["endmembers"]):
@@ -140,9 +140,18 @@ def test_given_endmembers_keep_their_names_and_order(tmp_path, out, kind):
     np.testing.assert_allclose(read_map(out), expected, atol=1e-5)
 
 
+def test_scaled_is_nonnegative_least_squares_over_its_sum(cube, out):
+    cssnmf("unmix", cube, "-o", out, "-r", 3, "--abundances", "scaled", "--no-report")
+    weights, norms = scipy_nnls(read_table(out / "endmembers.csv"), scenes.mixture())
+    np.testing.assert_allclose(
+        read_map(out) * read_map(out, "brightness")[..., None], weights, atol=1e-5
+    )
+    np.testing.assert_allclose(read_map(out, "residual"), norms / scenes.BANDS**0.5, rtol=1e-4)
+
+
 def test_our_own_endmembers_give_the_same_maps(cube, out, tmp_path):
     cssnmf("unmix", cube, "-o", out, *QUICK_FLAGS, "--no-report")
-    given = ["--endmembers", out / "endmembers.csv", "--no-report"]
+    given = ["--endmembers", out / "endmembers.csv", "--abundances", "scaled", "--no-report"]
     cssnmf("unmix", cube, "-o", tmp_path / "again", *given)
     np.testing.assert_allclose(read_map(tmp_path / "again"), read_map(out), atol=1e-12)
     assert "is an input" in refusal("unmix", cube, "-o", out, *given, "--overwrite")

@@ -108,6 +108,7 @@ def test_a_failed_cube_loses_no_others_maps_and_resume_adds_it(cubes, out, monke
     assert "/b." in record(out)["inputs"][1]["error"]
     assert not (out / "b").exists()
     before = data_files(out)
+    areas = before.pop("areas.csv").splitlines()
     if when != "Mapping":  # it had no say in the endmembers
         labels = np.concatenate([read_map(out / name, "pure_pixels").ravel() for name in "ac"])
         assert tuple(np.bincount(labels)[1:]) == load_result(out).pure_pixel_counts
@@ -119,6 +120,7 @@ def test_a_failed_cube_loses_no_others_maps_and_resume_adds_it(cubes, out, monke
     assert statuses(out) == ["done"] * 3
     assert not record(out)["warnings"]
     assert before.items() < data_files(out).items()
+    assert set(areas) < set((out / "areas.csv").read_bytes().splitlines())
     np.testing.assert_allclose(read_map(out / "b"), scenes.fractions(10, 15), atol=0.03)
 
 

@@ -1,5 +1,6 @@
 """What `unmix` prints when it is done."""
 
+import math
 import textwrap
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ _WIDTH = 100
 
 
 def summary(result: "Result") -> str:
-    """Each material and its share of the scene, the error, and the files."""
+    """Each material and how much of it there is, the error, and the files."""
     from cssnmf_cli.io.result.load import record_of
 
     done = [maps for maps in result.cubes if not maps.error]
@@ -25,12 +26,7 @@ def summary(result: "Result") -> str:
         lines.append(_rank_line(record.rank_choice))
 
     width = max(map(len, ("material", *result.names)))
-    extracted = result.spread is not None
-    lines += ["", f"  {'material':<{width}}    share" + "  pure pixels" * extracted]
-    for name, share, count in zip(
-        result.names, result.shares, result.pure_pixel_counts, strict=True
-    ):
-        lines.append(f"  {name:<{width}}  {100 * share:5.1f} %" + f"  {count:>11,}" * extracted)
+    lines += ["", *_table(result, width)]
     lines += _library_lines(result, width)
     lines += ["", f"Relative error: {100 * result.relative_error:.2f} %"]
 
@@ -39,6 +35,30 @@ def summary(result: "Result") -> str:
     if is_batch:
         lines += ["and in a folder for each cube:", _listing(done[0].record["maps"])]
     return "\n".join(lines)
+
+
+def _table(result: "Result", width: int) -> list[str]:
+    """A row for each material. A batch's areas are by cube, so they are left to areas.csv."""
+    columns = {"share": [f"{100 * share:5.1f} %" for share in result.shares]}
+    areas = result.areas if len(result.cubes) == 1 else ()
+    if areas and result.settings["abundances"] != "nnls":
+        columns["pixels"] = [_amount(each.pixels, each.pixels_sd) for each in areas]
+    if areas and areas[0].area_m2 is not None:
+        columns["square metres"] = [_amount(each.area_m2 or 0, each.area_m2_sd) for each in areas]
+    if result.spread is not None:
+        columns["pure pixels"] = [f"{count:,}" for count in result.pure_pixel_counts]
+    lines = [f"  {name:<{width}}" for name in ("material", *result.names)]
+    for title, cells in columns.items():
+        wide = max(map(len, (title, *cells)))
+        lines = [f"{a}  {b:>{wide}}" for a, b in zip(lines, (title, *cells), strict=True)]
+    return lines
+
+
+def _amount(value: float, sd: float | None) -> str:
+    """`value` and its standard deviation, to the second figure of that or the fourth of its own."""
+    step = max((sd or 0) / 10, value / 1000)
+    decimals = max(0, -math.floor(math.log10(step))) if step > 1e-12 else 0
+    return f"{value:,.{decimals}f}" + ("" if sd is None else f" +- {sd:,.{decimals}f}")
 
 
 def _rank_line(choice: "RankEntry") -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
+from cssnmf_cli.io.result.areas import Area, areas_of
 from cssnmf_cli.io.result.map_files import MapReader
 from cssnmf_cli.io.result.record import (
     RECORD,
@@ -28,7 +29,9 @@ REPORT = "report.html"
 #: What `evaluate` writes beside a result. They go when the result is replaced.
 EVALUATION_FILES = ("evaluation.json", "evaluation.html")
 
-MapName = Literal["abundances", "brightness", "residual", "pure_pixels", "classes"]
+MapName = Literal["abundances", "uncertainty", "brightness", "residual", "pure_pixels", "classes"]
+#: The maps that have a band for each material.
+BY_MATERIAL = ("abundances", "uncertainty")
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class CubeMaps:
     record: dict[str, Any] = field(repr=False)
 
     def has(self, name: MapName) -> bool:
-        """Whether this map was written: brightness and classes go with one kind of abundances."""
+        """Whether this map was written: uncertainty and brightness go with some abundances."""
         return f"{name}.tif" in self.record.get("maps", ())
 
     def open(self, name: MapName = "abundances") -> MapReader:
@@ -69,11 +72,11 @@ class CubeMaps:
     def read(self, name: MapName = "abundances") -> np.ndarray:
         """The whole map as float32, NaN where there is no data.
 
-        Abundances are (rows, columns, rank) and the others (rows, columns). For a list of
-        spectra, the first two axes are one.
+        Abundances and their uncertainty are (rows, columns, rank), and the others (rows, columns).
+        For a list of spectra, the first two axes are one.
         """
         shape = (self.rows, self.columns) if self.is_image else (self.rows,)
-        return self.open(name).read().reshape((*shape, -1) if name == "abundances" else shape)
+        return self.open(name).read().reshape((*shape, -1) if name in BY_MATERIAL else shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,8 @@ class Result:
     scale_factors
         Each endmember as it was fitted, over the one given here: 1 unless `scaling` is not "none".
     relative_error
-        |pixels - fit| / |pixels|, over all valid pixels as scaled.
+        |pixels - fit| / |pixels|, over all valid pixels as scaled. For "adaptive" abundances the
+        fit is the nearest mixture, as for "scaled".
     record
         All of run.json. The properties below read from it.
     """
@@ -116,9 +120,24 @@ class Result:
     @property
     def abundances(self) -> np.ndarray:
         """The only cube's abundances, read whole; for a batch, use `cubes`."""
+        return self._only_cube().read()
+
+    @property
+    def uncertainty(self) -> np.ndarray | None:
+        """One standard deviation of each of `abundances`; None for a result without it."""
+        if not any(maps.has("uncertainty") for maps in self.cubes):
+            return None
+        return self._only_cube().read("uncertainty")
+
+    @property
+    def areas(self) -> tuple[Area, ...]:
+        """The rows of areas.csv: one for each cube and material; none for a result without it."""
+        return areas_of(record_of(self))
+
+    def _only_cube(self) -> CubeMaps:
         if len(self.cubes) > 1:
             raise InputError(f"{self.folder} holds a batch: use cubes[index].read()")
-        return self.cubes[0].read()
+        return self.cubes[0]
 
     @property
     def settings(self) -> dict[str, Any]:

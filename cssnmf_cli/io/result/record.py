@@ -59,6 +59,15 @@ class TotalsEntry(Struct, frozen=True):
     badly_fitted: int
 
 
+class AreaEntry(Struct, frozen=True):
+    """How much of a cube one material covers, with standard deviations. None is not known."""
+
+    pixels: float
+    pixels_sd: float | None
+    area_m2: float | None
+    area_m2_sd: float | None
+
+
 class _InputEntry(Struct, frozen=True, kw_only=True, tag_field="status"):
     path: str | None
     folder: str
@@ -90,6 +99,7 @@ class DoneInput(PendingInput, frozen=True, kw_only=True, tag="done"):
     maps: list[str]
     relative_error: float
     totals: TotalsEntry
+    areas: list[AreaEntry] = []
 
 
 InputEntry = FailedInput | PendingInput | DoneInput

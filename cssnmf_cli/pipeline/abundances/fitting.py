@@ -1,9 +1,12 @@
 """The abundances and residuals of some pixels, for each kind of abundance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cssnmf_cli.model.fractions.learning import EXAMPLES, learn, spaced
+from cssnmf_cli.model.fractions.mixing import MixingModel
+from cssnmf_cli.model.fractions.shade import is_shade
 from cssnmf_cli.model.linalg import rescale
 from cssnmf_cli.model.nnls.abundances import fit, fractions
 from cssnmf_cli.model.settings import Scaling
@@ -18,46 +21,68 @@ POOR_FIT = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Unmixes pixels by `endmembers` (rank, bands), which are as scaled for the fit."""
+    """Unmixes pixels by `endmembers` (rank, bands), which are as scaled for the fit.
+
+    Until there is a `mixing` model, "adaptive" is fitted as "scaled".
+    """
 
     endmembers: np.ndarray
     kind: AbundanceKind
     scaling: Scaling
     misfit_floor: float
+    mixing: MixingModel | None = None
 
     @classmethod
     def of(cls, materials: Materials, kind: AbundanceKind) -> "Fitter":
-        endmembers = materials.spectra.astype(np.float64)
+        endmembers, floor = materials.spectra.astype(np.float64), materials.misfit_floor
+        mixing = materials.mixing if kind == "adaptive" else None
+        kind = "scaled" if kind == "adaptive" and mixing is None else kind
         if materials.scaling in ("none", "max"):  # one factor for everything changes no fit
-            return cls(endmembers, kind, "none", materials.misfit_floor)
+            return cls(endmembers, kind, "none", floor, mixing)
         scaled = endmembers * materials.factors[:, None]
-        return cls(scaled, kind, materials.scaling, materials.misfit_floor)
+        return cls(scaled, kind, materials.scaling, floor, mixing)
 
     @property
     def map_names(self) -> tuple[str, ...]:
         """The maps that this kind of abundance gives."""
-        extra = {"scaled": ("brightness",), "hard": ("brightness", "classes")}.get(self.kind, ())
-        return ("abundances", "residual", *extra)
+        brightness = () if self.kind in ("nnls", "fcls") else ("brightness",)
+        uncertainty = ("uncertainty",) if self.mixing else ()
+        return ("abundances", "residual", *brightness, "classes", *uncertainty)
 
     def __call__(
         self, pixels: np.ndarray, valid: np.ndarray | None = None
     ) -> tuple[dict[str, np.ndarray], Totals]:
-        """The values of each map at `pixels` (n, bands), and the totals of the `valid` ones."""
+        """The values of each map at `pixels` (n, bands), and the totals of the `valid` ones.
+
+        With "uncertainty" comes "common_sd", the part of it that does not cancel in a sum.
+        """
         valid = np.ones(len(pixels), bool) if valid is None else valid
         scaled, divisors = scale_pixels(pixels, self.scaling)
         squared_norms = np.einsum("ij,ij->i", scaled, scaled, dtype=np.float64)
         maps: dict[str, np.ndarray] = {}
-        if self.kind == "hard":
+        own = None
+        if self.mixing:
+            projected = self.mixing.project(scaled)
+            estimate = self.mixing.fit_projected(projected)
+            maps["abundances"], maps["brightness"] = estimate.fractions, estimate.brightness
+            maps["uncertainty"], maps["common_sd"] = estimate.sd, estimate.common_sd
+            # The totals judge the endmembers. Variation that is rightly left unfitted is no fault.
+            own, squared = estimate.squared_residual, self.mixing.least_squared_residual(projected)
+        elif self.kind == "hard":
             best, maps["brightness"], squared = _best_alone(self.endmembers, scaled, squared_norms)
-            maps["abundances"], maps["classes"] = np.eye(len(self.endmembers))[best], best + 1
+            maps["abundances"] = np.eye(len(self.endmembers))[best]
         else:
             weights, squared = fit(self.endmembers.T, scaled.T, sum_to_one=self.kind == "fcls")
             if self.kind == "scaled":
                 maps["brightness"], weights = weights.sum(axis=0), fractions(weights)
             maps["abundances"] = weights.T
-        maps["residual"] = np.sqrt(np.maximum(squared, 0) / pixels.shape[1]) * divisors
 
-        poor = (squared > POOR_FIT**2 * squared_norms) & (maps["residual"] > self.misfit_floor)
+        def root_mean(squares: np.ndarray) -> np.ndarray:
+            return np.sqrt(np.maximum(squares, 0) / pixels.shape[1]) * divisors
+
+        maps["residual"] = root_mean(squared if own is None else own)
+        maps["classes"] = maps["abundances"].astype(np.float32).argmax(axis=1) + 1
+        poor = (squared > POOR_FIT**2 * squared_norms) & (root_mean(squared) > self.misfit_floor)
         totals = Totals(
             maps["abundances"][valid].sum(axis=0),
             float(np.maximum(squared[valid], 0).sum()),
@@ -68,6 +93,19 @@ class Fitter:
             maps[name] = values.astype(np.uint8 if name == "classes" else np.float32)
             maps[name][~valid] = 0 if name == "classes" else np.nan
         return maps, totals
+
+
+def with_mixing(materials: Materials, sample: np.ndarray) -> Materials:
+    """`materials` with the model of "adaptive" abundances, learned on a uniform `sample`.
+
+    Only a given spectrum can be shade: one that rests on pixels is a material, however dark.
+    """
+    each = max(EXAMPLES // materials.rank, 4)
+    pure = tuple(spaced(pixels, each).astype(np.float32) for pixels in materials.pure)
+    endmembers = Fitter.of(materials, "scaled").endmembers
+    shade = is_shade(materials.spectra) & (materials.counts == 0)
+    mixing = learn(endmembers, sample, members=materials.members, pure=pure, shade=shade)
+    return replace(materials, pure=pure, mixing=mixing)
 
 
 def scale_pixels(pixels: np.ndarray, scaling: Scaling) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,10 @@ import numpy as np
 
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.cube.ground_area import ground_area
+from cssnmf_cli.io.result.load import BY_MATERIAL
 from cssnmf_cli.io.result.map_files import MapReader, MapWriter
+from cssnmf_cli.pipeline.abundances.areas import area_entries, area_sums
 from cssnmf_cli.pipeline.abundances.fitting import Fitter
 from cssnmf_cli.pipeline.materials import Materials, relabelling
 from cssnmf_cli.pipeline.state import Run
@@ -20,16 +23,16 @@ from cssnmf_cli.scene.sweep import Scene, Tile
 PURE_PIXELS = "pure_pixels.tif"
 _NONE = np.zeros(0, np.int64)
 _WINDOW_PIXELS = 2**20
-_Fitted = tuple[dict[str, np.ndarray], Totals]
+_Fitted = tuple[dict[str, np.ndarray], Totals, np.ndarray]
 _LABEL_MAPS = ("pure_pixels", "classes")
 
 
 def map_writer(path: Path, name: str, cube: Cube, names: Sequence[str] = ()) -> MapWriter:
-    """The writer of the map `name`. Abundances have a band for each of `names`."""
+    """The writer of the map `name`. A map by material has a band for each of `names`."""
     path.parent.mkdir(exist_ok=True)
     if name in _LABEL_MAPS:
         return MapWriter(path, cube, [name], "uint8", 0 if name == "classes" else None)
-    return MapWriter(path, cube, names if name == "abundances" else [name], "float32", np.nan)
+    return MapWriter(path, cube, names if name in BY_MATERIAL else [name], "float32", np.nan)
 
 
 def write_labels(
@@ -58,7 +61,7 @@ def map_cubes(
         changed()
 
     def gather(number: int, outcomes: Iterator[tuple[Window, _Fitted]]) -> None:
-        cube, parts = scene.cubes[number], []
+        cube, parts, sums = scene.cubes[number], [], np.zeros(())
         with ExitStack() as stack:
             writers = {
                 name: stack.enter_context(
@@ -66,14 +69,16 @@ def map_cubes(
                 )
                 for name in fitter.map_names
             }
-            for window, (maps, totals) in outcomes:
+            for window, (maps, totals, areas) in outcomes:
                 parts.append(totals)
+                sums = sums + areas
                 for name, writer in writers.items():
                     writer.write(window, maps[name])
         if not (folders[number] / PURE_PIXELS).exists():  # it gave no pixel to any endmember
             write_labels(folders[number], cube)
         run.inputs[number].maps = [f"{name}.tif" for name in fitter.map_names] + [PURE_PIXELS]
         run.inputs[number].totals = Totals.of(parts)
+        run.inputs[number].areas = area_entries(sums)
         note_progress()
 
     note_progress()
@@ -86,13 +91,18 @@ def map_cubes(
 
 
 def _fit_tile(fitter: Fitter, tile: Tile) -> _Fitted:
-    return fitter(tile.block.pixels, tile.block.valid)
+    valid = tile.block.valid
+    maps, totals = fitter(tile.block.pixels, valid)
+    # The weights of "nnls" are no fractions of a pixel, so they cover no ground.
+    ground = None if fitter.kind == "nnls" else ground_area(tile.cube)
+    sums = area_sums(maps, valid, ground.of(tile.window) if ground else None)
+    return {name: maps[name] for name in fitter.map_names}, totals, sums
 
 
 def reorder_maps(folder: Path, cube: Cube, order: np.ndarray, names: Sequence[str]) -> None:
     """Rewrite a cube's maps for the endmembers at the indices `order`, now called `names`."""
     labels = relabelling(order)
-    for name in ("abundances", *_LABEL_MAPS):
+    for name in (*BY_MATERIAL, *_LABEL_MAPS):
         path, rewritten = folder / f"{name}.tif", folder / f"{name}.reordered.tif"
         if not path.exists():
             continue

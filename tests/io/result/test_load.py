@@ -28,8 +28,8 @@ def test_a_result_is_what_its_files_hold(out):
     )
     np.testing.assert_array_equal(result.bands.wavelengths_nm, scenes.WAVELENGTHS)
     assert len(result.history["trace"]) == scenes.QUICK["iterations"]
-    with pytest.raises(InputError, match=r"no classes\.tif"):
-        result.cubes[0].open("classes")
+    with pytest.raises(InputError, match=r"no uncertainty\.tif"):
+        result.cubes[0].open("uncertainty")
 
 
 def test_a_result_can_be_moved(out):

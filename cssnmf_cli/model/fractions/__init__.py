@@ -1,0 +1,1 @@
+"""The default fractions: fitted against how materials vary, with their uncertainty."""

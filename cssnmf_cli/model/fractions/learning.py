@@ -1,0 +1,136 @@
+"""Learning a scene's mixing model from its endmembers, their members and a sample of its pixels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cssnmf_cli.model.fractions.mixing import Estimate, MixingModel, span_of
+from cssnmf_cli.model.fractions.variation import Examples, model_of
+from cssnmf_cli.model.nnls.abundances import fit
+from cssnmf_cli.model.noise import ROUNDING
+
+#: How many of a scene's pixels are learned from.
+SAMPLE = 4000
+#: How many members, and how many pure pixels, serve as examples of all materials together.
+EXAMPLES = 600
+_NOISE_PIXELS = 400
+# Directions of the residual that may be variation: noise is what the others hold.
+_STRUCTURED = 15
+_PURE = 0.99
+_CALIBRATIONS = 5
+# A score further below zero is an outlier's, and counts as this.
+_OUTLYING = 4.0
+# The model's own variance counts as this many scores.
+_USUAL_SCORES = 10
+
+
+def learn(
+    endmembers: np.ndarray,
+    sample: np.ndarray,
+    *,
+    members: Sequence[np.ndarray] = (),
+    pure: Sequence[np.ndarray] = (),
+    shade: np.ndarray | None = None,
+) -> MixingModel:
+    """The model by which to unmix a scene. It does not depend on any pixel's illumination.
+
+    Parameters
+    ----------
+    endmembers : (r, m)
+    sample : (n, m)
+        Pixels drawn uniformly from the scene. Those that prove pure serve where `pure` has none.
+    members
+        For each material, the spectra (any number, m) of which its endmember is the mean. Their
+        differences in brightness are the material's own.
+    pure
+        For each material, pixels (any number, m) known to hold nothing else.
+    shade : (r,), optional
+        True for the endmembers that take no share. One that is zero never does.
+    """
+    endmembers = np.array(endmembers, np.float64, order="C")
+    dark = np.asarray(~endmembers.any(axis=1) | (False if shade is None else shade))
+    lit: list[int] = np.flatnonzero(~dark).tolist()
+    E, each = endmembers[lit], max(EXAMPLES // len(lit), 4)
+    pixels = _unit(spaced(sample, SAMPLE))
+    noise = _noise(E, spaced(pixels, _NOISE_PIXELS))
+
+    spectra = [spaced(members[k], each) if members else E[:0] for k in lit]
+    given = _examples([s - s.mean(axis=0) if len(s) > 1 else s[:0] for s in spectra], True)
+    # A lone pure pixel is its endmember, and shows no variation.
+    known = [_unit(spaced(pure[k], each)) if pure and len(pure[k]) > 1 else E[:0] for k in lit]
+    along = E / np.sum(E * E, axis=1, keepdims=True)
+    model = model_of(E, given + _departures(E, known, along), noise)
+    model, estimate = _calibrated(model, pixels)
+    if not all(map(len, known)):
+        # Once only: each round would take more mixtures for pure, and their spread for variation.
+        alone = (estimate.fractions > _PURE) & (estimate.brightness[:, None] > 0)
+        found = [
+            k if len(k) else spaced(pixels[a], each) for k, a in zip(known, alone.T, strict=True)
+        ]
+        renewed = model_of(
+            E, given + _departures(E, found, model.filters if members else along), noise
+        )
+        model, _ = _calibrated(replace(renewed, presence=model.presence), pixels)
+    return replace(model, endmembers=endmembers, shade=dark)
+
+
+def _calibrated(model: MixingModel, pixels: np.ndarray) -> tuple[MixingModel, Estimate]:
+    """Let the scene say how often each material is present, and how large the errors are.
+
+    The first is expectation-maximisation. For the second, no true weight is negative, so the scores
+    below zero are errors alone: they should be no wider than a unit normal's.
+    """
+    projected = model.project(pixels)
+    for _ in range(_CALIBRATIONS):
+        estimate = model.fit_projected(projected)
+        below = np.maximum(estimate.scores[estimate.scores < 0], -_OUTLYING)
+        excess = (below @ below + _USUAL_SCORES) / (len(below) + _USUAL_SCORES)
+        model = replace(
+            model,
+            presence=(estimate.presence.sum(axis=0) + 0.5) / (len(pixels) + 1),
+            inflation=max(model.inflation * excess, 1.0),
+        )
+    return model, estimate
+
+
+def _departures(E: np.ndarray, pure: Sequence[np.ndarray], filters: np.ndarray) -> Examples:
+    """Each material's `pure` pixels, brought to a weight of one as its filter measures that."""
+    parts = []
+    for endmember, pixels, own in zip(E, pure, filters, strict=True):
+        weights = pixels @ own
+        alike = weights * np.linalg.norm(endmember) > 0.5
+        parts.append(pixels[alike] / weights[alike, None] - endmember)
+    return _examples(parts, False)
+
+
+def _examples(parts: Sequence[np.ndarray], averaged: bool) -> Examples:
+    materials = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    return Examples(np.vstack(parts), materials, np.full(len(materials), averaged))
+
+
+def _noise(E: np.ndarray, pixels: np.ndarray) -> float:
+    """The variance of white noise in one band of the unit `pixels`."""
+    span = span_of(E)
+    spare = E.shape[1] - len(span)
+    if spare:
+        beyond = pixels - pixels @ span.T @ span
+        structured = min(_STRUCTURED, spare // 4, len(pixels) // 4)
+        leading = np.linalg.svd(beyond, full_matrices=False).Vh[:structured]
+        squares = np.sum((beyond - beyond @ leading.T @ leading) ** 2, axis=1)
+        squares /= spare - structured
+    else:  # only a pixel outside the endmembers' cone shows any
+        squares = fit(E.T, pixels.T)[1]
+        squares = squares[squares > ROUNDING**2]
+    return max(float(np.median(squares)) if len(squares) else 0.0, ROUNDING**2 / E.shape[1])
+
+
+def spaced(rows: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of `rows`, evenly spaced, in float64."""
+    chosen = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)
+    return np.asarray(rows[chosen], np.float64)
+
+
+def _unit(pixels: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(pixels, axis=1)
+    return pixels[lengths > 0] / lengths[lengths > 0, None]
