@@ -59,7 +59,8 @@ class GeoTiffWriter:
             if kind is None:
                 if self._written < self._layout.rows * self._layout.columns:
                     raise ValueError(f"{self.path}: not every pixel was written")
-                with _writing_tiff(self.path), rasterio.Env(GDAL_PAM_ENABLED=False):
+                # GDAL adds an .aux.xml only for a CRS that GeoTIFF's keys cannot hold.
+                with _writing_tiff(self.path), rasterio.Env(GDAL_PAM_ENABLED=True):
                     self._compress()
                     self._check_complete()
         finally:
@@ -103,6 +104,8 @@ class GeoTiffWriter:
         """GDAL does not report what fails while it closes a file, so look at what it left."""
         size = self.path.stat().st_size
         with open_raster(self.path) as dataset:
+            if self._layout.crs and not dataset.crs:
+                raise OSError("the coordinate system is missing")
             for (row, column), _ in dataset.block_windows(1):
                 start, length = (
                     int(dataset.get_tag_item(f"BLOCK_{key}_{column}_{row}", "TIFF", 1) or 0)

@@ -1,0 +1,25 @@
+"""What is written lies exactly where the input does."""
+
+import numpy as np
+import pytest
+from affine import Affine
+from rasterio.crs import CRS
+
+import cssnmf_cli
+from tests.io.cube_files import open_gdal, write_raster
+
+EQUAL_EARTH = CRS.from_proj4("+proj=eqearth +lon_0=150 +datum=WGS84")
+GRID = Affine(3, 0, 6_000_000, 0, -3, 2_000_000)
+
+
+@pytest.mark.parametrize("crs", [EQUAL_EARTH, CRS.from_epsg(2227)])
+def test_maps_keep_any_crs(tmp_path, crs):
+    rng = np.random.default_rng(0)
+    pixels = rng.dirichlet([0.3] * 3, (9, 11)) @ rng.random((3, 12))
+    path = write_raster(tmp_path / "x.tif", pixels.astype("f4"), crs=crs, transform=GRID)
+    for _ in range(2):
+        cssnmf_cli.unmix(path, tmp_path / "out", rank=3, method="spa", report=False, overwrite=True)
+    for name in "abundances.tif", "residual.tif":
+        with open_gdal(tmp_path / "out" / name) as maps:
+            assert (maps.crs, maps.transform) == (crs, GRID)
+    assert bool(list(tmp_path.glob("out/*.aux.xml"))) == (crs == EQUAL_EARTH)
