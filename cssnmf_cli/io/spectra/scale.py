@@ -27,6 +27,8 @@ def warn_of_other_scales(spectra: Spectra) -> None:
     steps = high[1:] / high[:-1]
     leaves_fractions = (high[:-1] <= LARGEST_FRACTION) & (high[1:] > 2)
     wide = (steps > np.where(leaves_fractions, _STEP_FROM_FRACTIONS, _STEP)) & (usual[1:] > 2)
+    # In counts, water is far darker than land too, but it is black in most bands.
+    wide &= leaves_fractions | (usual[:-1] > 2)
     if not wide.any():
         return
     split = int(np.argmax(steps * wide)) + 1

@@ -187,3 +187,62 @@ def test_a_formula_that_failed_is_no_value(tmp_path):
     book.save(tmp_path / "x.xlsx")
     with warnings.catch_warnings(action="error"):
         assert_array_equal(read_spectra(tmp_path / "x.xlsx").values, [[1.535, np.nan, 644]])
+
+
+@pytest.mark.parametrize("label", ["Wavenumber..cm.1.", "Wellenzahl (cm-1)"])
+def test_wavenumbers_under_other_labels(read, label):
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        assert_same(read([label, *NAMES], *bands(centres=1e7 / CENTRES)))
+
+
+def test_a_row_that_gives_the_unit_of_the_wavelengths(read):
+    about = [["Wavelength Units", *["Micrometers"] * 3], ["FOV", 8, 8, 8], ["sample name", *NAMES]]
+    assert_same(read(*about, *bands(centres=CENTRES / 1000)))
+
+
+def test_metadata_above_a_header_does_not_name_the_spectra(read):
+    assert_same(read(["Site name", *"xxx"], ["FOV", 8, 8, 8], ["wl", *NAMES], *bands()))
+    assert_same(read(["File name", *NAMES], ["wl", *["Reflectance"] * 3], *bands()))
+
+
+def test_a_damaged_first_cell_does_not_make_a_header(read):
+    first, *rest = VALUES.T.tolist()
+    assert_array_equal(read(["", *first[1:]], *rest).values[:, 0], [np.nan, *first[1:]])
+    with pytest.raises(InputError, match="line 1: '#DIV/0!' is not a number"):
+        read(["#DIV/0!", *first[1:]], *rest)
+
+
+@pytest.mark.parametrize("count", [1, 7, 40])
+def test_parameters_below_zeros_are_no_bands(read, count):
+    found = read(["Simulated"], [*[0.0] * count, *CENTRES], *np.c_[np.full((3, count), 5), VALUES])
+    assert_array_equal([found.wavelengths_nm, *found.values], [CENTRES, *VALUES])
+    assert found.names[0] == "spectrum 1"
+
+
+def test_a_mistyped_wavelength_and_a_total_are_said(read):
+    rows = [["x", name, *each] for name, each in zip(NAMES, VALUES, strict=True)]
+    with pytest.warns(InputWarning, match="'four hundred' is left out"):
+        read(["site", "name", "four hundred", *CENTRES[1:]], *rows)
+    with pytest.warns(InputWarning, match="'Total' is left out"):
+        assert_same(read(["site", "name", *CENTRES], *rows, ["Total", "", *VALUES.sum(axis=0)]))
+
+
+@pytest.mark.parametrize("corner", ["name", "Class", "sample_id"])
+def test_a_few_uneven_micrometres_are_no_spectrum(read, corner):
+    with pytest.warns(InputWarning, match="micrometres"):
+        found = read([corner, 0.48, 0.56, 0.86, 2.2], ["a", *VALUES[0, :4]], ["b", *VALUES[1, :4]])
+    assert (found.names, found.wavelengths_nm.tolist()) == (("a", "b"), [480, 560, 860, 2200])
+
+
+def test_spectra_may_be_named_by_numbers(read):
+    assert read(["", 1, 2], [400, 0.9, 1.4], [500, 0.8, 1.3], [600, 0.8, 1.2]).names == ("1", "2")
+
+
+def test_bare_numbers_that_may_be_wavenumbers_are_said(read):
+    with pytest.warns(InputWarning, match="If they are wavenumbers"):
+        read(*bands(centres=4000 - 100 * np.arange(30)))
+
+
+def test_water_in_counts_is_not_taken_for_percent(read):
+    water = np.r_[205, 120, 30, 26, 9, np.zeros(25)]
+    assert read(["wl", *"abc"], *bands(np.vstack([water, VALUES[1:] * 1e4]))).names == tuple("abc")

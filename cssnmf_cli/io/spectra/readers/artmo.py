@@ -9,8 +9,9 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import one_line, read_text
-from cssnmf_cli.io.containers.cells import check_width, is_number, parse_numbers, split_rows
+from cssnmf_cli.io.containers.cells import is_number, parse_numbers, split_rows
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.io.spectra.table.layout import rectangle
 
 
 def read_artmo(path: Path) -> Spectra:
@@ -18,11 +19,10 @@ def read_artmo(path: Path) -> Spectra:
     if path.stem.endswith("_meta"):
         path = path.with_stem(path.stem.removesuffix("_meta"))
     meta = path.with_name(f"{path.stem}_meta.txt")
-    notes = read_text(meta, MAX_TEXT_BYTES) if meta.is_file() else ""
-    rows = split_rows(read_text(path, MAX_TEXT_BYTES), path)
+    notes = read_text(meta, MAX_TEXT_BYTES)
+    rows = rectangle(split_rows(read_text(path, MAX_TEXT_BYTES), path), path)
     if len(rows) < 2 or not is_number(rows[0].cells[-1]):
         raise InputError(f"{path}: ARTMO's table needs a row of wavelengths, then the spectra.")
-    check_width(rows, len(rows[0].cells), path)
     table = parse_numbers(rows, path)
     # Zeros stand above the parameters.
     stated = re.search(r"Column ([1-9][0-9]{0,5}) *\.+ *end: *Wavelength", notes)
@@ -36,6 +36,6 @@ def read_artmo(path: Path) -> Spectra:
         table[1:, first:],
         tuple(f"{path.stem} {number}" for number in range(1, len(table))),
         *to_nanometres(table[0, first:], None, None, path),
-        files=(path, meta) if notes else (path,),
+        files=(path, meta),
         attributes=attributes,
     )

@@ -33,10 +33,9 @@ def _is_ecostress(glimpse: Glimpse) -> bool:
 
 def _is_artmo(glimpse: Glimpse) -> bool:
     meta = glimpse.path.with_name(f"{glimpse.path.stem}_meta.txt")
-    zeros = r"(0\.0+[,;\t ]+)" + ("+" if meta.is_file() else "{2,}") + r"[1-9]\d{2,}\.\d{5}\b"
-    return _begins(rf"{zeros}|(?s:CLASS:.*File created for ARTMO)")(glimpse) or (
-        meta.is_file() and b"ARTMO" in Glimpse.of(meta).start
-    )
+    if glimpse.path.name.endswith("_meta.txt"):
+        return "ARTMO" in decode(glimpse.start)
+    return meta.is_file() and meta.stat().st_size > 0 and _is_artmo(Glimpse.of(meta))
 
 
 def _is_envi(glimpse: Glimpse) -> bool:

@@ -17,8 +17,13 @@ _NAMES = (
     r"(spectr\w+ ?)?names?",
     r"(sample|material|endmember|profile|file) ?names?",
 )
-_IDENTIFIERS = r"(sample|spectr\w+)( ?id)?|id|label|class|material|species"
+_IDENTIFIERS = r"(sample|spectrum|spectra)( ?id)?|id|label|class|material|species"
 _FEW_COLUMNS = 3
+
+
+def is_heading(cell: str) -> bool:
+    """Whether the cell is what heads a column of names, and so is no name itself."""
+    return any(re.fullmatch(pattern, plain_key(cell)) for pattern in (*_NAMES, _IDENTIFIERS))
 
 
 def naming_column(columns: Mapping[str, Sequence[str]]) -> str | None:

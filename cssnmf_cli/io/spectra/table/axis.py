@@ -17,6 +17,8 @@ _KINDS = {
 }
 _WORD = re.compile(r"cm-1|[^\W_]+")
 _PER_CENTIMETRE = re.compile(r"(?i)cm[\s^*_({]*[-\u2212\u2013\u207b][1\u00b9]|1 ?/ ?cm|per[ _]cm")
+_MANGLED_PER_CENTIMETRE = re.compile(r"(?i)(numbers?|shift)[\W_]*cm[\W_]?1")
+BAND_UNIT = re.compile(r"(?i)(wavelength|x)[ _]?units?")
 _NUMBERED_BAND = re.compile(r"(?i)(?:\w+_)?(?:band|b|channel|ch|oa)[ _]?[0-9]+[a-z]?(?: ?\(.*\))?")
 _COLOUR = re.compile(r"(?i)(coastal|aerosol|blue|green|yellow|red|pan|cirrus)|red[ _]?edge[ _]?\d?")
 _INFRARED = re.compile(r"(?i)(nir|swir|tir)[ _]?\d*")
@@ -34,6 +36,7 @@ def unit_in(label: str) -> str | None:
 
 
 def _words(label: str) -> list[str]:
+    label = _MANGLED_PER_CENTIMETRE.sub(r"\1 cm-1", label)
     return _WORD.findall(_PER_CENTIMETRE.sub(" cm-1 ", label).lower())
 
 
@@ -57,6 +60,11 @@ def axis_kind(label: str) -> str | None:
     if words and not rest and known_unit(words[0]) not in (None, "m", "mm", "cm"):
         return "wavelength"
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, rest)), None)
+
+
+def labels_bands(cells: list[str]) -> bool:
+    """Whether a row of a header labels a column of wavelengths or of bands."""
+    return not BAND_UNIT.fullmatch(cells[0]) and any(map(axis_kind, cells))
 
 
 def axis_number(cell: str) -> str:

@@ -14,18 +14,20 @@ from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text,
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 from cssnmf_cli.io.spectra.table.attributes import naming_column
 from cssnmf_cli.io.spectra.table.axis import (
+    BAND_UNIT,
     are_band_names,
     are_wavelengths,
     axis_kind,
     axis_number,
     is_like,
     is_regular,
+    labels_bands,
     unit_in,
 )
 from cssnmf_cli.io.spectra.table.own_csv import OWN_COLUMNS, unprotect
 from cssnmf_cli.io.spectra.table.percent import from_percent, says_percent
 
-_BAND_UNIT = re.compile(r"(?i)(wavelength|x)[ _]?units?")
+_BEYOND_REFLECTED = 2700  # nm. Bare numbers that fall from above this are often an FTIR's.
 _VALUE_UNIT = re.compile(r"(?i)((measurement|reflectance|value|y)[ _]?)?units?")
 _DEVIATION = re.compile(r"(?i)s\.?d\.?|std|std?\.?[ _]?dev\.?|standard[ _](deviation|error)")
 
@@ -67,8 +69,8 @@ def from_columns(
             raise InputError(f"{path}, line {body[missing.argmax()].line}: its {kind} is missing.")
     given = {kind: columns[at] for kind, at in axes.items() if not np.isnan(columns[at]).any()}
     captions = [labels[axes.get("wavelength", 0)], *(row.cells[0] for row in headers)]
-    units = [each for each in captions if axis_kind(each)]
-    units += [cells[-1] for key, cells in described.items() if _BAND_UNIT.fullmatch(key)]
+    units = [each for each in captions if axis_kind(each) or unit_in(each) in ("nm", "um", "cm-1")]
+    units += [cells[-1] for key, cells in described.items() if BAND_UNIT.fullmatch(key)]
     spectra = [at for at in range(len(labels)) if at not in axes.values()]
     if labels[:2] != OWN_COLUMNS:  # there, a name is only a name
         spectra = _without_deviations(labels, spectra, path)
@@ -81,10 +83,14 @@ def from_columns(
         ]
         columns[percent] = from_percent(columns[percent], path)
     unit = next(filter(None, map(unit_in, units)), None)
+    centres = given.get("wavelength")
+    if unit is None and centres is not None and centres[0] > max(centres[-1], _BEYOND_REFLECTED):
+        message = f"{path}: its bands are read as nm. If they are wavenumbers, label them `cm-1`."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return Spectra(
         columns[spectra],
         complete_names([unprotect(labels[at]) for at in spectra], len(spectra)),
-        *to_nanometres(given.get("wavelength"), given.get("fwhm"), unit, path),
+        *to_nanometres(centres, given.get("fwhm"), unit, path),
         _band_numbers(given["band"], path) if "band" in given else None,
         band_names=band_names,
         attributes={
@@ -99,8 +105,10 @@ def _labels(headers: list[Row]) -> list[str]:
     """What heads each column: the row that labels the bands, or else the one with the names."""
     by_key = {row.cells[0]: row.cells[1:] for row in reversed(headers) if is_text(row.cells[0])}
     naming = naming_column(dict(reversed(by_key.items())))
-    labelled = next((row.cells for row in headers if any(map(axis_kind, row.cells))), None)
-    if labelled and not (naming and "name" in naming.lower() and axis_kind(labelled[0])):
+    labelled = next((row.cells for row in headers if labels_bands(row.cells)), None)
+    # `Wavelength,Reflectance` says what was measured, and leaves the names to another row.
+    is_bare = labelled and all(not cell or cell.lower().startswith("refl") for cell in labelled[1:])
+    if labelled and not (is_bare and naming and "name" in naming.lower()):
         return labelled
     if len(headers) > 1 and naming is not None and len(by_key) == len(headers):
         return [labelled[0] if labelled else "band", *by_key[naming]]

@@ -10,13 +10,14 @@ import numpy as np
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.io.spectra.table.attributes import naming_column
+from cssnmf_cli.io.spectra.table.attributes import is_heading, naming_column
 from cssnmf_cli.io.spectra.table.axis import (
     are_band_names,
     axis_kind,
     axis_number,
     is_band_name,
     is_regular,
+    labels_bands,
 )
 from cssnmf_cli.io.spectra.table.columns import from_columns, no_spectra
 
@@ -26,7 +27,7 @@ _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 
 def read_table(rows: list[Row], path: Path) -> Spectra:
     """Read the cells of a table with a spectrum in each column or row."""
-    rows = _rectangle(rows, path)
+    rows = rectangle(rows, path)
     if _spectra_are_rows(rows):
         return _without_total(_from_rows(rows, path), path)
     start = _first_band(rows)
@@ -35,9 +36,10 @@ def read_table(rows: list[Row], path: Path) -> Spectra:
 
 def _without_total(spectra: Spectra, path: Path) -> Spectra:
     """Leave out a last spectrum that a spreadsheet added: one that its name calls a sum."""
-    if len(spectra.names) < 2 or not _TOTAL.fullmatch(spectra.names[-1]):
+    lasts = (texts[-1] for texts in (spectra.names, *spectra.attributes.values()) if texts[1:])
+    if (total := next(filter(_TOTAL.fullmatch, lasts), None)) is None:
         return spectra
-    message = f"{path}: {spectra.names[-1]!r} is left out: it is taken for the sum of the spectra."
+    message = f"{path}: {total!r} is left out: it is taken for the sum of the spectra."
     warnings.warn(message, InputWarning, stacklevel=2)
     return spectra.select(range(len(spectra.names) - 1))
 
@@ -57,19 +59,25 @@ def _is_data(row: Row, is_first: bool = True) -> bool:
 def _first_band(rows: list[Row]) -> int:
     """Where the values begin. Rows such as `Altitude,1266` may come before, as in SPECCHIO."""
     start = next((at for at, row in enumerate(rows) if _is_data(row, at == 0)), len(rows))
+    if start == len(rows):
+        return start
     side = [row.cells[0] for row in rows]
     first = next((at for at, cell in enumerate(side) if not _is_key(cell)), len(rows))
-    is_labelled = any(axis_kind(cell) for row in rows[:start] for cell in row.cells)
+    is_labelled = any(labels_bands(row.cells) for row in rows[:start])
+    top = rows[0].cells[1:]
+    are_measured = all(len(cell) > 2 for cell in top)  # and not numbers for names
+    if start == 1 and not is_labelled and are_measured and _is_alike(top, rows[1].cells[1:]):
+        return 0  # no header, but a first band whose first value is missing or mistyped
     if first > start and not is_labelled and _axis_strength(side[first:]) == 2:
         return first
     return start
 
 
 def _is_key(cell: str) -> bool:
-    return cell[:1].isalpha() and is_text(cell) and not axis_number(cell)
+    return is_text(cell) and not cell[0].isdigit() and not axis_number(cell)
 
 
-def _rectangle(rows: list[Row], path: Path) -> list[Row]:
+def rectangle(rows: list[Row], path: Path) -> list[Row]:
     """The table without titles, notes and empty columns, with every row equally long."""
     numeric = [row for row in rows if any(map(is_number, row.cells))]
     if not numeric:
@@ -102,7 +110,7 @@ def _spectra_are_rows(rows: list[Row]) -> bool:
     if any(axis_kind(cell) == "wavelength" for cell in top[1:]):
         return False
     across, down = (_axis_strength(cells[1:]) for cells in (top, side))
-    if across > down and is_number(top[0]) and _is_a_first_band(top, rows[1:2]):
+    if across > down and rows[1:] and _is_alike(top, rows[1].cells):
         across = 0
     if across != down:
         return across > down
@@ -112,11 +120,11 @@ def _spectra_are_rows(rows: list[Row]) -> bool:
     return not axis_kind(top[0]) and len(top) > len(side)
 
 
-def _is_a_first_band(top: list[str], below: list[Row]) -> bool:
-    """Whether a row of bare numbers is much like the next, as wavelengths are not."""
-    if not below or not all(map(is_number, top + below[0].cells)):
+def _is_alike(cells: list[str], neighbours: list[str]) -> bool:
+    """Whether two runs of numbers are as alike as adjacent bands, and as labels are not."""
+    if not cells or not all(map(is_number, cells + neighbours)):
         return False
-    first, second = _sizes(top), _sizes(below[0].cells)
+    first, second = _sizes(cells), _sizes(neighbours)
     return bool((np.abs(first - second) <= 0.5 * np.maximum(first, second)).all())
 
 
@@ -127,6 +135,12 @@ def _sizes(numbers: list[str]) -> np.ndarray:
     return np.array([float(each) for each in digits]).clip(-1e30, 1e30)
 
 
+def _count_zeros(values: np.ndarray) -> int:
+    """How many zeros come before wavelengths, as they do above ARTMO's parameters."""
+    first = int(np.argmax(values != 0))
+    return first if values[first] > 100 and len(values) - first > 2 else 0
+
+
 def _axis_strength(cells: list[str]) -> int:
     """2 if the cells look like wavelengths, 1 if like band numbers or names, else 0."""
     if are_band_names(cells) and max(len(axis_number(cell)) for cell in cells) < 3:
@@ -135,15 +149,25 @@ def _axis_strength(cells: list[str]) -> int:
     if (2 * len(numbers) <= len(cells) and len(numbers) < 12) or len(numbers) < 2:
         return 0
     values = _sizes(numbers)
+    values = values[_count_zeros(values) :]
     if values[0] < 100 and (np.diff(values.clip(max=1e9)) == 1).all():
         return 1
     # Two or three small numbers step evenly by chance.
     return 2 * (is_regular(values) and (len(values) > 3 or values.min() > 100))
 
 
+def _may_be_a_band(columns: list[list[str]], at: int, bands: list[int]) -> bool:
+    beside = [each for each in (at - 1, at + 1) if each in (bands[0], bands[-1])]
+    is_alike = any(_is_alike(columns[at][1:], columns[each][1:]) for each in beside)
+    return is_alike or bands[0] < at < bands[-1]
+
+
 def _from_rows(rows: list[Row], path: Path) -> Spectra:
     """Turn the table. Columns that are not bands describe the spectra; one of them names them."""
     top, line = rows[0].cells, rows[0].line
+    zeros = _count_zeros(_sizes(top)) if all(map(is_number, top)) else 0
+    top = [f"column {number}" for number in range(1, zeros + 1)] + top[zeros:]
+    rows = [Row(line, top), *rows[1:]]
     columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
     bands = [at for at, cell in enumerate(top) if axis_number(cell)]
     strength = _axis_strength([top[at] for at in bands])
@@ -158,15 +182,15 @@ def _from_rows(rows: list[Row], path: Path) -> Spectra:
             raise InputError(f"{path}, line {row.line}: {wrong[:40]!r} is not a number.")
     others = sorted(set(range(len(top))) - set(bands))
     about = {top[at]: columns[at][1:] for at in reversed(others)}
-    naming = naming_column(dict(reversed(about.items())))
+    naming = None if zeros else naming_column(dict(reversed(about.items())))
     # Numbers beside a run of wavelengths are traits. Within it, or beside a few bands, one may be
     # a band whose label is mistyped.
     doubtful = [
         repr(top[at][:40])
-        for at in others
+        for at in others[zeros:]
         if top[at] != naming
         and all(map(is_number, columns[at][1:]))
-        and (len(bands) < 20 or bands[0] < at < bands[-1] or top[at][:1].isdigit())
+        and (len(bands) < 20 or _may_be_a_band(columns, at, bands))
     ]
     if doubtful:
         message = (
@@ -174,7 +198,8 @@ def _from_rows(rows: list[Row], path: Path) -> Spectra:
         )
         warnings.warn(message, InputWarning, stacklevel=2)
     corner, names = ("", [""] * (len(rows) - 1)) if naming is None else (naming, about[naming])
-    if (strength or not all(is_number(top[at]) for at in bands)) and not axis_kind(corner):
+    is_header = strength or is_heading(corner) or not all(is_number(top[at]) for at in bands)
+    if is_header and not axis_kind(corner):
         corner = "band"  # above the bands, not the name of a first spectrum
     body = [Row(line, columns[at]) for at in bands]
     described = [Row(line, columns[at]) for at in others]
