@@ -35,7 +35,8 @@ def _is_artmo(glimpse: Glimpse) -> bool:
     meta = glimpse.path.with_name(f"{glimpse.path.stem}_meta.txt")
     if glimpse.path.name.endswith("_meta.txt"):
         return "ARTMO" in decode(glimpse.start)
-    return meta.is_file() and meta.stat().st_size > 0 and _is_artmo(Glimpse.of(meta))
+    has_meta = _is_text(glimpse) and meta.is_file() and meta.stat().st_size > 0
+    return has_meta and _is_artmo(Glimpse.of(meta))
 
 
 def _is_envi(glimpse: Glimpse) -> bool:
