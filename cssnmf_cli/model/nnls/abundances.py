@@ -4,10 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from cssnmf_cli.model.nnls.active_set import fit_projected, project
+from cssnmf_cli.model.nnls.active_set import MAPPED_RANK, fit_projected, project
+from cssnmf_cli.model.nnls.cone import fit_normal
 
 # With fewer pixels than this for each, threads cost more to start than they save.
 _PIXELS_PER_THREAD = 2000
+# Up to this condition number the solution is unique, so that a guess changes only the time.
+_GUESSED_CONDITION = 1e6
+# In a guess, the sum to one is one more band, of this weight.
+_SUM_WEIGHT = 100.0
 
 
 def nnls(W: np.ndarray, M: np.ndarray, threads: int = 1) -> np.ndarray:
@@ -57,12 +62,14 @@ def fit(
     factors = np.linalg.qr(W / lengths)
     V, A = np.zeros((m, r)), np.zeros((r, r))
     V[:, : min(m, r)], A[:, :m] = factors.Q, factors.R.T
+    guessing = r > MAPPED_RANK and np.linalg.cond(A) < _GUESSED_CONDITION
 
     def fit_part(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         H, outside = coordinates(V, part)
         inside = np.zeros_like(outside)
         H *= 1 / unit
-        fit_projected(A, sum_to_one, H.T, inside)
+        guesses = _supports(A, H, sum_to_one) if guessing else np.zeros((0, r), bool)
+        fit_projected(A, sum_to_one, guesses, H.T, inside)
         H *= (unit / lengths)[:, None]
         return H, outside + inside * unit**2
 
@@ -72,3 +79,19 @@ def fit(
     with ThreadPoolExecutor(parts) as pool:
         H, errors = zip(*pool.map(fit_part, np.array_split(M, parts, axis=1)), strict=True)
     return np.hstack(H), np.concatenate(errors)
+
+
+def _supports(A: np.ndarray, Y: np.ndarray, sum_to_one: bool) -> np.ndarray:
+    """Which rows of A (r, r) each column of Y probably uses (n, r), by the normal equations.
+
+    They are many times quicker than the exact method, which then seldom needs a second step.
+    """
+    added = _SUM_WEIGHT**2 * sum_to_one
+    # Not BLAS, whose rounding of a pixel depends on its neighbours.
+    products = np.einsum("nd,td->nt", Y.T, A, order="C") + added
+    H = np.zeros(products.shape)
+    fit_normal(A @ A.T + added, products, H, np.zeros(len(H)))
+    supports = H > 0
+    if sum_to_one:  # which no empty support can meet
+        supports[np.arange(len(H)), H.argmax(axis=1)] = True
+    return supports

@@ -12,8 +12,8 @@ import numpy as np
 
 from cssnmf_cli.model.jit import kernel
 
-# Above this rank there are too many supports to keep a map for each.
-_MAPPED_RANK = 12
+#: Above this rank there are too many supports to keep a map for each.
+MAPPED_RANK = 12
 _ROUNDING = 1e-15
 _DEPENDENT = 1e-13
 
@@ -110,13 +110,16 @@ def _answer(
 
 
 @kernel
-def fit_projected(A: np.ndarray, sum_to_one: bool, H: np.ndarray, errors: np.ndarray) -> None:
+def fit_projected(
+    A: np.ndarray, sum_to_one: bool, guesses: np.ndarray, H: np.ndarray, errors: np.ndarray
+) -> None:
     """Replace each row b of H by the h >= 0 that minimises |hA - b|; add that square to `errors`.
 
-    A (r, r) has an endmember in each row, none longer than one.
+    A (r, r) has an endmember in each row, none longer than one. `guesses` is empty, or has for
+    each row of H the support to start from.
     """
     r = len(A)
-    mapped = r <= _MAPPED_RANK
+    mapped = r <= MAPPED_RANK
     slots = np.zeros(1 << r if mapped else 1, np.int64)
     maps = np.empty((len(slots) + 1, r, r + 1))
     built = 0
@@ -135,7 +138,7 @@ def fit_projected(A: np.ndarray, sum_to_one: bool, H: np.ndarray, errors: np.nda
             b[0, t] = H[j, t]
             size += abs(H[j, t])
             h[t] = 0.0
-            support[t] = mapped or (sum_to_one and t == 0)
+            support[t] = guesses[j, t] if len(guesses) else mapped or (sum_to_one and t == 0)
         feasible = False
         entering = -1
 

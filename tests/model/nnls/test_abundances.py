@@ -74,8 +74,9 @@ def test_exact_mixtures_are_recovered_in_any_units(r, seed, unit, sum_to_one):
     np.testing.assert_allclose(fit(W, W @ H, sum_to_one=sum_to_one)[0], H, atol=1e-9)
 
 
-def test_a_pixels_answer_does_not_depend_on_threads_layout_or_other_pixels():
-    W, M = problem("random", 5, n=6001)
+@pytest.mark.parametrize("r", [5, 15])
+def test_a_pixels_answer_does_not_depend_on_threads_layout_or_other_pixels(r):
+    W, M = problem("random", r, n=6001)
     M = M.astype(np.float32)
     H = nnls(W, M)
     np.testing.assert_array_equal(nnls(W, np.asfortranarray(M), threads=3), H)
