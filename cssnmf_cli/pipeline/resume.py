@@ -59,6 +59,9 @@ def take_up(run: Run, output: Path, stage: Path) -> Materials | None:
             mark_done(given, entry)
             for name in entry.maps:
                 _link(maps.folder / name, stage / given.folder / name)
+                beside = Path(given.folder, f"{name}.aux.xml")  # ours, if the CRS needs one
+                if beside.as_posix() in record.files and (earlier.folder / beside).is_file():
+                    _link(earlier.folder / beside, stage / beside, copy=True)
 
     settled = tuple(record.doubts + [entry.error for entry in record.inputs if entry.error])
     lasting = [text for text in record.warnings if not text.startswith(settled)]
@@ -101,10 +104,11 @@ def _require_same_run(run: Run, record: RunRecord, output: Path) -> None:
         raise InputError(f"{changed[0]} has changed since {output} was begun. {_ANEW}")
 
 
-def _link(source: Path, destination: Path) -> None:
+def _link(source: Path, destination: Path, copy: bool = False) -> None:
+    """A file that will be written to is copied, or a failed run would change the old result."""
     if source != destination:
         destination.parent.mkdir(exist_ok=True)
         try:
-            os.link(source, destination)
+            (shutil.copy2 if copy else os.link)(source, destination)
         except OSError:  # not every file system has links
             shutil.copy2(source, destination)

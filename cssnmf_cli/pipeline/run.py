@@ -15,9 +15,11 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import written_files
 from cssnmf_cli.io.result.record import RECORD
+from cssnmf_cli.io.result.styles import style_maps
 from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts, warn_of_noisy_bands
 from cssnmf_cli.pipeline.abundances.fitting import with_mixing
-from cssnmf_cli.pipeline.abundances.mapping import map_cubes, reorder_maps
+from cssnmf_cli.pipeline.abundances.mapping import map_cubes
+from cssnmf_cli.pipeline.abundances.regrouping import reorder_maps
 from cssnmf_cli.pipeline.endmembers.endmember_doubts import endmember_doubts
 from cssnmf_cli.pipeline.endmembers.finding import extract_materials, survey_for
 from cssnmf_cli.pipeline.endmembers.given import given_materials
@@ -117,7 +119,11 @@ def staged_result(run: Run, destination: Destination) -> AbstractContextManager[
 
 
 def finish(run: Run, materials: Materials, stage: Path, destination: Destination) -> None:
-    """Write the areas and run.json, and then what is made from a whole result."""
+    """Write the styles, the areas and run.json, and then what is made from a whole result."""
+    for each in run.inputs:
+        if each.totals:
+            are_fractions = run.settings.abundances != "nnls"
+            style_maps(stage / each.folder, materials.names, are_fractions=are_fractions)
     save_areas(stage, run, materials)
     save_record(stage / RECORD, run, materials, stage)
     if destination.add_files:
@@ -156,8 +162,8 @@ def _most_abundant_first(
     materials = named(materials.reordered(order), run.settings)
     save_materials(stage, materials)
     for each in run.inputs:
-        if each.cube and each.totals:
-            reorder_maps(stage / each.folder, each.cube, order, materials.names)
+        if each.totals:
+            reorder_maps(stage / each.folder, order, materials.names)
             each.totals = each.totals.reordered(order)
             each.areas = [each.areas[index] for index in order]
     checkpoint.save(materials)

@@ -16,15 +16,19 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.decoding import Block
 from cssnmf_cli.progress import Progress, Step, silent
+from cssnmf_cli.scene.patches import patches, windows_in
 from cssnmf_cli.scene.runner import Runner
 from cssnmf_cli.scene.shared_files import FileSizes, file_sizes, require_same_files
 
 Outcome = TypeVar("Outcome")
 _Task = tuple[int, Cube, Window, FileSizes]
+_PatchWork = Callable[[Cube, Window, Iterator["Tile"]], Outcome]
 _Cache = dict[tuple[Cube, Window], Block]
 
 # A scene of at most this many values is read once, and kept for the later passes.
 _CACHED_VALUES = 2**25
+# A patch is worked on in tiles of this many values, which stay in the processor's cache.
+_TILE_VALUES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +108,30 @@ class Scene:
         """
         self.sweep_windows(task, functools.partial(_on_tile, work, self._usable_cache()), gather)
 
+    def sweep_patches(
+        self,
+        task: str,
+        work: _PatchWork[Outcome],
+        gather: Callable[[int, Iterator[tuple[Window, Outcome]]], None],
+        map_tile: Callable[[Cube], tuple[int, int]],
+    ) -> None:
+        """As `sweep`, for `work` on a patch of tiles that holds whole `map_tile`s of the output."""
+        cache = self._usable_cache()
+        if cache is not None or self.tile_pixels:
+            return self.sweep_windows(task, functools.partial(_on_one_tile, work, cache), gather)
+        self.sweep_windows(
+            task,
+            functools.partial(_on_patch, work),
+            gather,
+            lambda cube: patches(cube, map_tile(cube)),
+        )
+
     def sweep_windows(
         self,
         task: str,
         work: Callable[[int, Cube, Window], Outcome],
         gather: Callable[[int, Iterator[tuple[Window, Outcome]]], None],
+        windows: Callable[[Cube], list[Window]] | None = None,
     ) -> None:
         """As `sweep`, for `work` that reads what it needs of a window of the numbered cube."""
         elsewhere = not self.runner.shares_memory
@@ -116,7 +139,7 @@ class Scene:
         tasks = [
             (number, cube, window, sizes[number])
             for number, cube in self.cubes.items()
-            for window in cube.windows(self.tile_pixels)
+            for window in (windows(cube) if windows else cube.windows(self.tile_pixels))
         ]
         function = functools.partial(_attempt, work)
         self.progress(Step(task, 0, len(tasks) or 1))
@@ -157,3 +180,14 @@ def _on_tile(
     if cache is not None:
         cache[cube, window] = block
     return work(Tile(number, cube, window, block))
+
+
+def _on_one_tile(
+    work: _PatchWork[Outcome], cache: _Cache | None, number: int, cube: Cube, window: Window
+) -> Outcome:
+    return _on_tile(lambda tile: work(cube, window, iter([tile])), cache, number, cube, window)
+
+
+def _on_patch(work: _PatchWork[Outcome], number: int, cube: Cube, patch: Window) -> Outcome:
+    windows = windows_in(patch, cube, max(1, _TILE_VALUES // cube.source_band_count))
+    return work(cube, patch, (Tile(number, cube, each, cube.read(each)) for each in windows))

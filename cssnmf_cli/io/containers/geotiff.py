@@ -1,32 +1,32 @@
 """Write a tiled GeoTIFF from windows of any shape, in any order."""
 
 import ctypes
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import rasterio
 import rasterio._base
+from rasterio.io import MemoryFile
 
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.source import CubeLayout
 from cssnmf_cli.io.base.text import one_line
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, gdal_window, open_raster
-from cssnmf_cli.io.containers.raw import RawArray, Scratch
-
-_TILE_BYTES = 8 * 2**20
-_BIGTIFF_FROM = 2**32 - 2**28  # leaves room for data that deflate makes larger
+from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster
+from cssnmf_cli.io.containers.tiff_file import TiffFile, read_tags
+from cssnmf_cli.io.containers.tiff_tiles import Encoded, TileGrid
 
 
 class GeoTiffWriter:
-    """A context in which every pixel is written once; the file is made on leaving it.
+    """A context in which every pixel is written once. The bytes do not depend on the windows.
 
-    Windows gather in a nameless scratch file beside `path`. Each tile is then compressed once,
-    in a fixed order, so memory is bounded and the bytes do not depend on the windows.
+    Each tile is compressed once: here, or wherever `grid.encode` is called for `add`.
     """
 
     def __init__(
@@ -35,84 +35,78 @@ class GeoTiffWriter:
         layout: CubeLayout,
         band_names: Sequence[str] = (),
         band_tags: Sequence[Mapping[str, object]] = (),
+        grid: TileGrid | None = None,
     ) -> None:
         self.path, self._layout = Path(path), layout
         self._names, self._tags = band_names, band_tags
-        self._array = RawArray((layout.rows, layout.columns, layout.bands), np.dtype(layout.dtype))
-        self._written = 0
+        self.grid = grid or TileGrid.of(layout.rows, layout.columns, layout.bands, layout.dtype)
 
     def __enter__(self) -> Self:
+        if (shown := str(self.path).encode(errors="replace").decode()) != str(self.path):
+            raise InputError(
+                f"{shown}: GDAL opens only paths that are valid UTF-8. Use another name."
+            )
         with writing(self.path):
-            self._scratch = Scratch(self._array, self.path.parent)
+            self.path.parent.mkdir(exist_ok=True)
+            self._file = TiffFile(self.path, self.grid)
         return self
 
     def write(self, window: Window, values: np.ndarray) -> None:
         """Store the window's `values`: (pixels, bands) in row-major order, or (pixels,)."""
+        self.add(self.grid.encode(window, values))
+
+    def add(self, encoded: Encoded) -> None:
         with writing(self.path):
-            self._scratch.write(window, values)
-        self._written += window.size
+            self._file.add(encoded)
 
     def __exit__(
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         try:
             if kind is None:
-                if self._written < self._layout.rows * self._layout.columns:
-                    raise ValueError(f"{self.path}: not every pixel was written")
-                # GDAL adds an .aux.xml only for a CRS that GeoTIFF's keys cannot hold.
-                with _writing_tiff(self.path), rasterio.Env(GDAL_PAM_ENABLED=True):
-                    self._compress()
-                    self._check_complete()
+                with writing(self.path, *GDAL_ERRORS):
+                    tiff, beside = self._described()
+                    self._file.finish(read_tags(tiff))
+                    if beside:
+                        self.path.with_name(f"{self.path.name}.aux.xml").write_bytes(beside)
         finally:
-            self._scratch.close()
+            self._file.close()
+            if kind is not None:
+                self.path.unlink(missing_ok=True)
 
-    def _profile(self) -> dict[str, Any]:
-        layout, side = self._layout, 256
-        while side > 16 and side * side * layout.bands * self._array.dtype.itemsize > _TILE_BYTES:
-            side //= 2
-        return {
+    def _described(self) -> tuple[bytes, bytes]:
+        """GDAL's TIFF of one empty tile, and its .aux.xml for a CRS that GeoTIFF cannot hold."""
+        layout, folder = self._layout, uuid.uuid4().hex
+        profile = {
             "driver": "GTiff",
-            "height": layout.rows,
-            "width": layout.columns,
+            "height": 1,
+            "width": 1,
             "count": layout.bands,
             "dtype": layout.dtype,
             "nodata": layout.nodata,
             "crs": layout.crs,
             "transform": layout.transform,
             "tiled": True,
-            "blockysize": min(side, -(-layout.rows // 16) * 16),
-            "blockxsize": min(side, -(-layout.columns // 16) * 16),
+            "blockysize": 16,
+            "blockxsize": 16,
             "interleave": "pixel",
             "photometric": "minisblack",
             "compress": "deflate",
-            "zlevel": 1,
-            "bigtiff": "yes" if self._array.end > _BIGTIFF_FROM else "no",
+            "sparse_ok": True,
+            "endianness": "little",
+            "bigtiff": "no",
         }
-
-    def _compress(self) -> None:
-        layout, bands = self._layout, np.arange(self._layout.bands)
-        with open_raster(self.path, "w", **self._profile()) as dataset:
-            for index, name in enumerate(self._names, 1):
-                dataset.set_band_description(index, one_line(name))
-            for index, tags in enumerate(self._tags, 1):
-                dataset.update_tags(index, **tags)
-            for tile in Window(0, 0, layout.rows, layout.columns).split(*dataset.block_shapes[0]):
-                values = self._scratch.read(tile, bands).transpose(2, 0, 1)
-                dataset.write(values, window=gdal_window(tile))
-
-    def _check_complete(self) -> None:
-        """GDAL does not report what fails while it closes a file, so look at what it left."""
-        size = self.path.stat().st_size
-        with open_raster(self.path) as dataset:
-            if self._layout.crs and not dataset.crs:
-                raise OSError("the coordinate system is missing")
-            for (row, column), _ in dataset.block_windows(1):
-                start, length = (
-                    int(dataset.get_tag_item(f"BLOCK_{key}_{column}_{row}", "TIFF", 1) or 0)
-                    for key in ("OFFSET", "SIZE")
-                )
-                if not length or start + length > size:
-                    raise OSError("a tile is missing")
+        with (
+            rasterio.Env(GDAL_PAM_ENABLED=True),
+            MemoryFile(dirname=folder, filename="a.tif") as tiff,
+            MemoryFile(dirname=folder, filename="a.tif.aux.xml") as beside,
+        ):
+            with open_raster(tiff.name, "w", **profile) as dataset:
+                for index, name in enumerate(self._names, 1):
+                    dataset.set_band_description(index, one_line(name))
+                for index, tags in enumerate(self._tags, 1):
+                    dataset.update_tags(index, **tags)
+            return bytes(tiff.getbuffer()), bytes(beside.getbuffer()) if len(beside) else b""
 
 
 def declare_scale(path: Path, scale: float) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.areas import Area, areas_of
-from cssnmf_cli.io.result.map_files import MapReader
+from cssnmf_cli.io.result.map_files import BY_MATERIAL, MapReader
 from cssnmf_cli.io.result.record import (
     RECORD,
     FailedInput,
@@ -30,8 +30,6 @@ REPORT = "report.html"
 EVALUATION_FILES = ("evaluation.json", "evaluation.html")
 
 MapName = Literal["abundances", "uncertainty", "brightness", "residual", "pure_pixels", "classes"]
-#: The maps that have a band for each material.
-BY_MATERIAL = ("abundances", "uncertainty")
 
 
 @dataclass(frozen=True)

@@ -2,23 +2,42 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
+from affine import Affine
+from rasterio.crs import CRS
 
 from cssnmf_cli.io.base.source import CubeLayout
 from cssnmf_cli.io.base.text import read_start
 from cssnmf_cli.io.base.windows import Window, cover
 from cssnmf_cli.io.containers.geotiff import GeoTiffWriter
-from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.containers.tiff_tiles import TileGrid
 from cssnmf_cli.io.cube.decoding import Decoding
 from cssnmf_cli.io.readers.raster import open_gdal
 from cssnmf_cli.io.result.overview import Overview
 
+#: The maps that have a band for each material, and those that hold a material's number.
+BY_MATERIAL = ("abundances", "uncertainty")
+LABEL_MAPS = ("classes", "pure_pixels")
 _WINDOW_VALUES = 2**22
 
 
+class Grid(Protocol):
+    """The size and position of a cube, or of a map of it."""
+
+    @property
+    def rows(self) -> int: ...
+    @property
+    def columns(self) -> int: ...
+    @property
+    def crs(self) -> CRS | None: ...
+    @property
+    def transform(self) -> Affine | None: ...
+
+
 class MapWriter(GeoTiffWriter):
-    """A context that writes named maps with the size and position of `cube`.
+    """A context that writes named maps with the size and position of `cube`; overviews if large.
 
     Give `write(window, values)` every window once, in any order.
     """
@@ -26,14 +45,21 @@ class MapWriter(GeoTiffWriter):
     def __init__(
         self,
         path: Path,
-        cube: Cube,
+        cube: Grid,
         band_names: Sequence[str],
         dtype: str = "float32",
         nodata: float | None = None,
     ) -> None:
         size = (cube.rows, cube.columns, len(band_names), np.dtype(dtype).name)
         layout = CubeLayout(*size, nodata=nodata, crs=cube.crs, transform=cube.transform)
-        super().__init__(path, layout, band_names)
+        super().__init__(path, layout, band_names, grid=TileGrid.of(*size, overviews=True))
+
+
+def map_writer(path: Path, name: str, cube: Grid, names: Sequence[str] = ()) -> MapWriter:
+    """The writer of the map `name`. A map by material has a band for each of `names`."""
+    if name in LABEL_MAPS:
+        return MapWriter(path, cube, [name], "uint8", 0 if name == "classes" else None)
+    return MapWriter(path, cube, names if name in BY_MATERIAL else [name], "float32", np.nan)
 
 
 class MapReader:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cssnmf_cli.io.spectra.readers.enmap_box import write_geojson
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.own_csv import write_csv
@@ -15,9 +16,11 @@ SPREAD = "endmember_spread.csv"
 
 
 def write_tables(folder: Path, endmembers: Spectra, spread: np.ndarray | None) -> None:
-    """Write the endmembers as a CSV and as an ENVI library, and their spread."""
+    """Write the endmembers as a CSV and as libraries, and their spread."""
     write_csv(folder / ENDMEMBERS, endmembers)
     write_envi_library(folder / "endmembers.sli", endmembers)
+    # EnMAP-Box would take the CSV for that library's table of attributes, so it gets its own.
+    write_geojson(folder / "endmembers.geojson", endmembers)
     if spread is not None:
         write_csv(folder / SPREAD, replace(endmembers, values=spread))
 

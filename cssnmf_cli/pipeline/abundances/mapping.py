@@ -1,21 +1,22 @@
-"""The pass that writes the maps, and their rewriting if the endmembers' order changes."""
+"""The pass that writes the maps."""
 
 import functools
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.tiff_tiles import Encoded, TileGrid
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.ground_area import ground_area
-from cssnmf_cli.io.result.load import BY_MATERIAL
-from cssnmf_cli.io.result.map_files import MapReader, MapWriter
+from cssnmf_cli.io.result.map_files import map_writer
 from cssnmf_cli.pipeline.abundances.areas import area_entries, area_sums
 from cssnmf_cli.pipeline.abundances.fitting import Fitter
-from cssnmf_cli.pipeline.materials import Materials, relabelling
+from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.state import Run
 from cssnmf_cli.pipeline.totals import Totals
 from cssnmf_cli.scene.sweep import Scene, Tile
@@ -23,16 +24,14 @@ from cssnmf_cli.scene.sweep import Scene, Tile
 PURE_PIXELS = "pure_pixels.tif"
 _NONE = np.zeros(0, np.int64)
 _WINDOW_PIXELS = 2**20
-_Fitted = tuple[dict[str, np.ndarray], Totals, np.ndarray]
-_LABEL_MAPS = ("pure_pixels", "classes")
 
 
-def map_writer(path: Path, name: str, cube: Cube, names: Sequence[str] = ()) -> MapWriter:
-    """The writer of the map `name`. A map by material has a band for each of `names`."""
-    path.parent.mkdir(exist_ok=True)
-    if name in _LABEL_MAPS:
-        return MapWriter(path, cube, [name], "uint8", 0 if name == "classes" else None)
-    return MapWriter(path, cube, names if name in BY_MATERIAL else [name], "float32", np.nan)
+class _Fitted(NamedTuple):
+    """A patch's maps, compressed as far as it holds whole tiles of them, and its sums."""
+
+    maps: dict[str, Encoded]
+    totals: Totals
+    area_sums: np.ndarray
 
 
 def write_labels(
@@ -69,11 +68,11 @@ def map_cubes(
                 )
                 for name in fitter.map_names
             }
-            for window, (maps, totals, areas) in outcomes:
+            for _, (maps, totals, areas) in outcomes:
                 parts.append(totals)
                 sums = sums + areas
                 for name, writer in writers.items():
-                    writer.write(window, maps[name])
+                    writer.add(maps[name])
         if not (folders[number] / PURE_PIXELS).exists():  # it gave no pixel to any endmember
             write_labels(folders[number], cube)
         run.inputs[number].maps = [f"{name}.tif" for name in fitter.map_names] + [PURE_PIXELS]
@@ -81,8 +80,11 @@ def map_cubes(
         run.inputs[number].areas = area_entries(sums)
         note_progress()
 
+    def tile_of(cube: Cube) -> tuple[int, int]:
+        return _tile_grids(fitter, cube)["residual"].levels[0].tile
+
     note_progress()
-    scene.sweep("Mapping", functools.partial(_fit_tile, fitter), gather)
+    scene.sweep_patches("Mapping", functools.partial(_fit_patch, fitter), gather, tile_of)
     for number in scene.failures:
         shutil.rmtree(folders[number], ignore_errors=True)
     note_progress()
@@ -90,28 +92,23 @@ def map_cubes(
         raise scene.all_failed()
 
 
-def _fit_tile(fitter: Fitter, tile: Tile) -> _Fitted:
-    valid = tile.block.valid
-    maps, totals = fitter(tile.block.pixels, valid)
+def _fit_patch(fitter: Fitter, cube: Cube, patch: Window, tiles: Iterator[Tile]) -> _Fitted:
+    grids = _tile_grids(fitter, cube)
+    maps = {n: np.empty((patch.rows, patch.columns, g.bands), g.dtype) for n, g in grids.items()}
     # The weights of "nnls" are no fractions of a pixel, so they cover no ground.
-    ground = None if fitter.kind == "nnls" else ground_area(tile.cube)
-    sums = area_sums(maps, valid, ground.of(tile.window) if ground else None)
-    return {name: maps[name] for name in fitter.map_names}, totals, sums
+    ground = None if fitter.kind == "nnls" else ground_area(cube)
+    parts, sums = [], np.zeros(())
+    for tile in tiles:
+        window, valid = tile.window, tile.block.valid
+        values, totals = fitter(tile.block.pixels, valid)
+        parts.append(totals)
+        sums = sums + area_sums(values, valid, ground.of(window) if ground else None)
+        for name, whole in maps.items():
+            whole[window.within(patch).slices] = values[name].reshape(*window[2:], -1)
+    encoded = {name: grid.encode(patch, maps[name]) for name, grid in grids.items()}
+    return _Fitted(encoded, Totals.of(parts), sums)
 
 
-def reorder_maps(folder: Path, cube: Cube, order: np.ndarray, names: Sequence[str]) -> None:
-    """Rewrite a cube's maps for the endmembers at the indices `order`, now called `names`."""
-    labels = relabelling(order)
-    for name in (*BY_MATERIAL, *_LABEL_MAPS):
-        path, rewritten = folder / f"{name}.tif", folder / f"{name}.reordered.tif"
-        if not path.exists():
-            continue
-        reader = MapReader(path)
-        with map_writer(rewritten, name, cube, names) as writer:
-            for window in reader.windows():
-                values = reader.read(window)
-                if name in _LABEL_MAPS:
-                    writer.write(window, labels[np.nan_to_num(values).astype(np.uint8)])
-                else:
-                    writer.write(window, values[:, order])
-        rewritten.replace(path)
+def _tile_grids(fitter: Fitter, cube: Cube) -> dict[str, TileGrid]:
+    names = [""] * len(fitter.endmembers)
+    return {name: map_writer(Path(), name, cube, names).grid for name in fitter.map_names}

@@ -10,7 +10,6 @@ from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.record import Candidate, LibraryMatch
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import UnmixSettings
 from cssnmf_cli.scene.batch import distinct
@@ -22,7 +21,7 @@ _RUNNERS_UP = 3
 
 def usable_library(library: Spectra, bands: Bands) -> Spectra:
     """The library on those of `bands` that it covers; an InputError if it can name nothing."""
-    library = match_to_bands(library, bands, partial=True)
+    library = match_to_bands(library, bands, partial=True, any_spectra=True)
     if not library.values.any():
         raise InputError(f"{library.source}: every spectrum is zero in the bands that are used.")
     return library
@@ -49,8 +48,13 @@ def nearest_spectra(
     endmembers: np.ndarray, library: np.ndarray, names: Sequence[str]
 ) -> tuple[LibraryMatch, ...]:
     """Match each of `endmembers` (rank, bands) in `library` (count, bands), whatever the scale."""
-    ours, theirs = (unit_columns(np.asarray(each, np.float64).T) for each in (endmembers, library))
-    angles = np.degrees(np.arccos((ours.T @ theirs).clip(-1, 1)))
+    from spectral import spectral_angles
+
+    lit = np.flatnonzero(library.any(axis=1))
+    angles = np.full((len(endmembers), len(library)), 90.0)
+    with np.errstate(invalid="ignore"):  # a spectrum of zeros is like no other
+        found = spectral_angles(endmembers[None].astype(float), library[lit].astype(float))[0]
+    angles[:, lit] = np.nan_to_num(np.degrees(found), nan=90)
     return tuple(_match(row, names) for row in angles)
 
 

@@ -22,4 +22,4 @@ def test_maps_keep_any_crs(tmp_path, crs):
     for name in "abundances.tif", "residual.tif":
         with open_gdal(tmp_path / "out" / name) as maps:
             assert (maps.crs, maps.transform) == (crs, GRID)
-    assert bool(list(tmp_path.glob("out/*.aux.xml"))) == (crs == EQUAL_EARTH)
+    assert (tmp_path / "out/residual.tif.aux.xml").exists() == (crs == EQUAL_EARTH)

@@ -16,7 +16,7 @@ from scipy.io import loadmat
 from cssnmf_cli.errors import InputWarning, OutputError
 from cssnmf_cli.io.base.source import CubeLayout
 from cssnmf_cli.io.base.windows import Window, cover
-from cssnmf_cli.io.containers import geotiff, matfile_writer
+from cssnmf_cli.io.containers import matfile_writer, tiff_file
 from cssnmf_cli.io.cube.write import cube_files, cube_writer
 from cssnmf_cli.io.result.map_files import MapReader, MapWriter
 from tests.io.cube_files import (
@@ -140,7 +140,7 @@ def test_maps_have_the_inputs_position(tmp_path, grid):
 
 
 def test_large_maps_are_bigtiff(tmp_path, monkeypatch):
-    monkeypatch.setattr(geotiff, "_BIGTIFF_FROM", 100)
+    monkeypatch.setattr(tiff_file, "_BIGTIFF_FROM", 100)
     assert write_maps(tmp_path / "a.tif").read_bytes()[:3] == b"II+"
 
 
