@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QGIS_PYTHON ?= /usr/bin/python3
+SCRIPT := cssnmf_cli/report/static
 CSSNMF_DATA ?= data
 export CSSNMF_DATA
 
-.PHONY: demo lint test test-slow test-floors check-wheel picture
+.PHONY: demo lint test test-slow test-floors check-wheel check-qgis picture
 .PHONY: data reproduce scoreboard sensitivity bench
 
 .venv/installed: pyproject.toml
@@ -21,6 +23,8 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint --rules-include=eqeqeq,no-eval,no-undef $(SCRIPT)
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno fmt --check --line-width=100 $(SCRIPT)
 
 test: lint
 	$(BIN)/pytest --numprocesses 2
@@ -41,8 +45,12 @@ test-floors: build/floors/installed
 check-wheel: .venv/installed
 	tools/check_wheel.sh $(BIN)/python
 
+# Needs QGIS's own Python module (Debian: apt-get install python3-qgis), and no screen.
+check-qgis: demo
+	$(QGIS_PYTHON) tools/check_qgis.py demo/result build/qgis
+
 picture: demo
-	$(BIN)/python tools/draw_picture.py demo/scene.tif demo/result docs/picture.png
+	$(BIN)/python -m tools.draw_picture demo/result docs/picture.png
 
 data: .venv/installed
 	$(BIN)/cssnmf fetch

@@ -17,6 +17,7 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import Result, load_result
+from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.pipeline.opening import CubeSource
 from cssnmf_cli.pipeline.request import AbundanceKind, Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import Destination, unmix_scene
@@ -106,10 +107,12 @@ def unmix(
     return result
 
 
-def _write_report(folder: Path, cubes: Sequence[Cube | None]) -> None:
+def _write_report(
+    folder: Path, cubes: Sequence[Cube | None], spectra: Sequence[Overview | None]
+) -> None:
     from cssnmf_cli.report.result_page import write_report
 
-    write_report(folder, cubes)
+    write_report(folder, cubes, spectra)
 
 
 def _remove_with_last(folder: str, users: Sequence[object]) -> None:

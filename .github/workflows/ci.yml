@@ -23,3 +23,6 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: make ${{ matrix.target }}
+        env:
+          CSSNMF_BROWSER: google-chrome # comes with the runner
+          CSSNMF_REQUIRE_BROWSER: "1"

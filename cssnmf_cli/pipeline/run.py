@@ -14,6 +14,7 @@ from cssnmf_cli.io.base.staging import staged_folder
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import written_files
+from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.io.result.record import RECORD
 from cssnmf_cli.io.result.styles import style_maps
 from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts, warn_of_noisy_bands
@@ -46,12 +47,15 @@ from cssnmf_cli.scene.sweep import Scene
 
 @dataclass(frozen=True)
 class Destination:
-    """The result's folder. Once it can be loaded, `add_files` gets it and each input's cube."""
+    """The result's folder.
+
+    Once it can be loaded, `add_files` gets it, and each input's cube and the spectra kept of it.
+    """
 
     folder: Path
     overwrite: bool = False
     resume: bool = False
-    add_files: Callable[[Path, list[Cube | None]], None] | None = None
+    add_files: Callable[[Path, list[Cube | None], list[Overview | None]], None] | None = None
 
 
 def unmix_scene(
@@ -87,7 +91,14 @@ def unmix_scene(
         with phase("maps"):
             save_materials(stage, materials)
             checkpoint = Checkpoint(run, stage)
-            map_cubes(run, scene, materials, stage, lambda: checkpoint.save(materials))
+            map_cubes(
+                run,
+                scene,
+                materials,
+                stage,
+                lambda: checkpoint.save(materials),
+                keep_spectra=bool(destination.add_files),
+            )
             materials = _most_abundant_first(run, materials, stage, checkpoint)
             _raise_doubts(run, materials)
 
@@ -128,7 +139,9 @@ def finish(run: Run, materials: Materials, stage: Path, destination: Destination
     save_record(stage / RECORD, run, materials, stage)
     if destination.add_files:
         with run.journal.phase("report"):
-            destination.add_files(stage, [each.cube for each in run.inputs])
+            destination.add_files(
+                stage, [each.cube for each in run.inputs], [each.spectra for each in run.inputs]
+            )
         save_record(stage / RECORD, run, materials, stage)
 
 

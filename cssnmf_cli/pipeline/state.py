@@ -7,6 +7,7 @@ from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
 from cssnmf_cli.io.cube.screening import Account
+from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.io.result.record import AreaEntry, Stamp
 from cssnmf_cli.pipeline.journal import Journal
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
@@ -18,6 +19,7 @@ class Input:
     """A cube as it was given. It has failed (with an error), is done (with totals), or neither.
 
     `folder` is that of its maps, within the result's. `files` are as they were before any was read.
+    `spectra` are some of its pixels, kept for the report if it is too large to read again.
     """
 
     path: Path | None
@@ -29,6 +31,7 @@ class Input:
     totals: Totals | None = None
     areas: list[AreaEntry] = field(default_factory=list)
     error: str | None = None
+    spectra: Overview | None = None
 
 
 @dataclass

@@ -15,7 +15,7 @@ from cssnmf_cli.io.result.palette import Style
 # The side of the square that paths are drawn in: the viewBox of the template.
 _SIDE = 2000
 _MOST_POINTS = 600
-_POINTS_PER_PAGE = 30_000
+_POINTS_PER_PAGE = 15_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,8 @@ class Abscissa:
     is_count: bool = True
 
     @classmethod
-    def of_counts(cls, counts: Sequence[int], label: str) -> "Abscissa":
-        return cls(np.asarray(counts), _thinned([np.arange(len(counts))], _MOST_POINTS), label)
+    def of_counts(cls, counts: Sequence[int], label: str, lines: int = 1) -> "Abscissa":
+        return cls(np.asarray(counts), _thinned([np.arange(len(counts))], lines), label)
 
     @classmethod
     def of_bands(cls, bands: Bands, rank: int) -> "Abscissa":
@@ -54,7 +54,7 @@ class Abscissa:
         runs = np.split(np.arange(len(numbers)), np.flatnonzero(gaps) + 1)
         if 4 * len(runs) > len(numbers):  # such as every other band: dots would show no shape
             runs = [np.arange(len(numbers))]
-        runs = _thinned(runs, min(_MOST_POINTS, _POINTS_PER_PAGE // rank))
+        runs = _thinned(runs, rank)
         if centres is None:
             return cls(numbers, runs, "Band number")
         return cls(centres, runs, "Wavelength (nm)", is_count=False)
@@ -154,7 +154,8 @@ def _ticks(low: float, high: float, whole: bool = False) -> list[float]:
     return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-def _thinned(runs: list[np.ndarray], most: int) -> list[np.ndarray]:
+def _thinned(runs: list[np.ndarray], lines: int) -> list[np.ndarray]:
+    most = min(_MOST_POINTS, _POINTS_PER_PAGE // lines)
     step = -(-sum(map(len, runs)) // most)
     return [np.unique(np.r_[run[::step], run[-1]]) for run in runs[:: -(-len(runs) // most)]]
 

@@ -9,7 +9,7 @@ from cssnmf_cli.evaluation.scoring import Evaluation
 from cssnmf_cli.io.result.load import Result
 from cssnmf_cli.io.result.palette import DIFFERENCE_SCALE, Style
 from cssnmf_cli.report.charts import Abscissa, Series, chart
-from cssnmf_cli.report.pages import write_page
+from cssnmf_cli.report.pages import render, write_page
 from cssnmf_cli.report.pictures import Picture, describe_layout, folded, scaled_picture
 
 _LARGEST_DIFFERENCE = 0.5
@@ -28,8 +28,7 @@ def write_evaluation_page(path: Path, result: Result, scores: Evaluation) -> Non
         lines = [Series(reference / peak, is_reference=True), Series(found / peak, style)]
         spectra.append(chart(bands, lines))
     overview = scores.overview
-    write_page(
-        path,
+    page = render(
         "evaluation.html",
         result,
         scores=scores,
@@ -38,6 +37,7 @@ def write_evaluation_page(path: Path, result: Result, scores: Evaluation) -> Non
         maps=overview and _map_triples(scores, overview.values),
         layout_note=overview and describe_layout(*overview.values.shape[:2], overview.step),
     )
+    write_page(path, page)
 
 
 def _map_triples(scores: Evaluation, overview: np.ndarray) -> list[tuple[Picture, ...]]:

@@ -1,17 +1,56 @@
 """Filling a template. Everything that goes into one is escaped."""
 
+import base64
+import functools
+import hashlib
+import re
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from cssnmf_cli.io.base.failures import writing
-from cssnmf_cli.io.result.load import CubeMaps, Result
+from cssnmf_cli.io.result.load import CubeMaps, Result, record_of
 from cssnmf_cli.io.result.palette import Style
 
+# The modules of static/, each after those that it imports.
+_MODULES = ("globals", "pixels", "charts", "maps", "panel", "edit", "main")
 
-def write_page(path: Path, template: str, result: Result, **context: Any) -> None:
-    """Write the page `template` about `result`."""
+
+def render(template: str, result: Result, **context: Any) -> str:
+    """Fill `template` for `result`."""
+    styles = [Style.of(index) for index in range(result.rank)]
+    page = _environment().get_template(template)
+    text = page.render(result=result, record=record_of(result), styles=styles, **context)
+    return text.encode("utf-8", "replace").decode()  # a file's name need not be valid Unicode
+
+
+def write_page(path: Path, text: str) -> None:
+    with writing(path):
+        path.write_bytes(text.encode())
+
+
+def script() -> tuple[str, str]:
+    """The report's script, and the hash by which the page allows it and no other.
+
+    A page that is one file cannot import, so the modules are joined without their imports.
+    """
+    folder = resources.files("cssnmf_cli.report") / "static"
+    text = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _MODULES)
+    text = re.sub(r"^import .*\n", "", text, flags=re.MULTILINE)
+    return text, "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+
+
+def cube_name(maps: CubeMaps) -> str:
+    """Its file's name or, in a batch, its folder's, which is unique."""
+    if maps.record["folder"] != ".":
+        return maps.record["folder"]
+    return maps.path.name if maps.path else "an array"
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cssnmf_cli.report"),
         autoescape=True,
@@ -19,24 +58,15 @@ def write_page(path: Path, template: str, result: Result, **context: Any) -> Non
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": _percent, "counted": _counted, "cube_name": _cube_name}
-    styles = [Style.of(index) for index in range(result.rank)]
-    text = environment.get_template(template).render(result=result, styles=styles, **context)
-    with writing(path):
-        # A file's name need not be valid Unicode.
-        path.write_bytes(text.encode("utf-8", "replace"))
+    environment.filters |= {"percent": _percent, "counted": _counted, "cube_name": cube_name}
+    return environment
 
 
 def _percent(share: float, digits: int = 1) -> str:
+    """With up to two more digits for a share that would else read as zero."""
+    digits += sum(0 < 100 * share < 10.0**-place for place in (digits, digits + 1))
     return f"{100 * share:.{digits}f}\u00a0%"
 
 
 def _counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def _cube_name(maps: CubeMaps) -> str:
-    """Its file's name or, in a batch, its folder's, which is unique."""
-    if maps.record["folder"] != ".":
-        return maps.record["folder"]
-    return maps.path.name if maps.path else "an array"

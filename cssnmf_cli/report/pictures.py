@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import Struct
 from PIL import Image
 
 from cssnmf_cli.io.result.palette import Scale, Style, levels, rgb
@@ -54,25 +55,40 @@ def describe_layout(rows: int, columns: int, step: int) -> str:
     return " ".join(notes)
 
 
+class Fold(Struct, frozen=True):
+    """How a picture shows an image: a cell for each `step` pixels, in `strips` of `length` cells.
+
+    A strip is cut from the image's rows if `cuts_rows`, and else from its columns. Strips begin
+    `pitch` cells apart, and stand side by side if `upright`, or else lie one below the other.
+    """
+
+    step: int
+    strips: int
+    length: int
+    pitch: int
+    cuts_rows: bool
+    upright: bool
+
+    @classmethod
+    def of(cls, rows: int, columns: int, step: int = 1) -> "Fold":
+        """For an image of this size: about square, if it is long and thin or a list."""
+        rows, columns = -(-rows // step), -(-columns // step)
+        if columns == 1:
+            length = math.ceil(math.sqrt(rows))
+            return cls(step, -(-rows // length), length, 1, cuts_rows=True, upright=False)
+        strips, is_tall = strip_count(rows, columns), rows >= columns
+        long, short = max(rows, columns), min(rows, columns)
+        return cls(step, strips, -(-long // strips), short + -(-short // 12), is_tall, is_tall)
+
+
 def folded(image: np.ndarray) -> np.ndarray:
-    """(rows, columns, depth), made about square if it is long and thin; NaN fills the rest."""
-    rows, columns, depth = image.shape
-    if columns == 1:
-        width = math.ceil(math.sqrt(rows))
-        padded = np.pad(image[:, 0], ((0, -rows % width), (0, 0)), constant_values=np.nan)
-        return padded.reshape(-1, width, depth)
-    if (strips := strip_count(rows, columns)) == 1:
-        return image
-    if columns > rows:
-        return _side_by_side(image.swapaxes(0, 1), strips).swapaxes(0, 1)
-    return _side_by_side(image, strips)
-
-
-def _side_by_side(image: np.ndarray, strips: int) -> np.ndarray:
-    rows, columns, _ = image.shape
-    gap = -(-columns // 12)
-    padded = np.pad(image, ((0, -rows % strips), (0, gap), (0, 0)), constant_values=np.nan)
-    return np.hstack(np.split(padded, strips))[:, :-gap]
+    """(rows, columns, depth) as its `Fold` lays it out; NaN fills the rest."""
+    fold = Fold.of(*image.shape[:2])
+    image = image if fold.cuts_rows else image.swapaxes(0, 1)
+    rest, gap = fold.strips * fold.length - len(image), fold.pitch - image.shape[1]
+    padded = np.pad(image, ((0, rest), (0, gap), (0, 0)), constant_values=np.nan)
+    upright = np.hstack(np.split(padded, fold.strips))[:, : fold.strips * fold.pitch - gap]
+    return upright if fold.upright else upright.swapaxes(0, 1)
 
 
 def scaled_picture(values: np.ndarray, scale: Scale, low: float, high: float) -> Picture:

@@ -8,7 +8,7 @@ from html.parser import HTMLParser
 import numpy as np
 from PIL import Image
 
-_NEVER_CLOSED = {"meta", "img", "br"}
+_NEVER_CLOSED = {"meta", "img", "br", "input"}
 
 
 @dataclass
@@ -77,17 +77,27 @@ class _Parser(HTMLParser):
         self.open[-1].children.append(data)
 
 
-def read_page(path):
-    """The page's <main>. The page must be well formed, and neither run nor fetch anything."""
+def parse(text):
+    """The document. It must be well formed and fetch nothing, and its <body> may end in scripts."""
     parser = _Parser()
-    parser.feed(path.read_text(encoding="utf-8"))
+    parser.feed(text)
     (document,) = parser.open
+    last = [each for body in document.all("body") for each in body.children]
     for element in document.walk():
-        assert element.tag not in ("script", "link", "iframe", "object", "embed", "base", "a")
+        assert element.tag not in ("link", "iframe", "object", "embed", "base", "a")
+        assert element.tag != "script" or any(element is each for each in last)
         for name, value in element.attributes.items():
             assert not name.startswith("on")
             assert name not in ("href", "srcset", "xlink:href")
             assert name != "src" or value.startswith("data:")
             assert name != "style" or "url(" not in value
-    assert not any(word in document.all("style")[0].text for word in ("url(", "@import"))
+    for style in document.all("style"):
+        assert not any(word in style.text for word in ("url(", "@import"))
+    return document
+
+
+def read_page(path):
+    """The page's <main>. Only a report has scripts: its data and its own."""
+    document = parse(path.read_text(encoding="utf-8"))
+    assert len(document.all("script")) == (2 if path.name == "report.html" else 0)
     return document.all("main")[0]

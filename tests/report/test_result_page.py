@@ -1,10 +1,14 @@
+import json
+
 import numpy as np
 import pytest
+from affine import Affine
 
 from cssnmf_cli import load_result
+from cssnmf_cli.io.result import overview
 from cssnmf_cli.io.result.palette import Style, rgb
-from cssnmf_cli.report import cube_views
-from tests.io.cube_files import listed
+from cssnmf_cli.report.result_page import write_report
+from tests.io.cube_files import listed, write_raster
 from tests.pipeline import scenes
 from tests.pipeline.scenes import QUICK_FLAGS, cssnmf, mixture, read_map, write_scene
 from tests.report.page import read_page
@@ -35,14 +39,15 @@ def test_warnings_come_first_and_the_command_last(run):
     page, result = run
     assert [heading.text for heading in page.all("h2")] == [
         "1 warning",
+        "Maps",
         "Spectra",
         "Each material",
-        "Checking the fit",
+        "To correct this result",
         "How the materials were found",
         "To repeat this run",
     ]
     assert tuple(item.text for item in page.all("warnings")[0].all("li")) == result.warnings
-    assert page.all("pre")[0].text == result.command
+    assert page.all("pre")[-1].text == result.command
     assert f"{100 * result.relative_error:.2f} %" in page.all("facts")[0].text
 
 
@@ -52,10 +57,12 @@ def test_each_material_has_its_map_its_spectrum_and_one_colour(run):
     assert len(page.all("card")) == len(together) == result.rank == 3
     for index, card in enumerate(page.all("card")):
         colour, (line,) = Style.of(index).colour, card.all("line")
+        figure = page.all("abundance")[index]
+        assert result.names[index] in figure.all("figcaption")[0].text
         assert result.names[index] in card.all("h3")[0].text
         assert f"{result.pure_pixel_counts[index]} pure pixels" in card.text
         assert line.attributes["stroke"] == together[index].attributes["stroke"] == colour
-        assert colour in card.all("bar")[0].attributes["style"]
+        assert colour in figure.all("bar")[0].attributes["style"]
         assert colour in card.all("shade")[0].attributes["style"]
 
         across, down = np.vstack(line.strokes).T
@@ -63,7 +70,7 @@ def test_each_material_has_its_map_its_spectrum_and_one_colour(run):
         assert np.corrcoef(down, result.endmembers[index])[0, 1] < -0.9999
 
         pale, full = rgb(Style.of(index).scale).astype(int)
-        abundance, pixels = result.abundances[..., index], card.all("img")[0].pixels
+        abundance, pixels = result.abundances[..., index], figure.all("img")[0].pixels
         valid = np.isfinite(abundance)
         np.testing.assert_array_equal(pixels[..., 3] > 0, valid)
         expected = pale + abundance[valid][:, None] * (full - pale)
@@ -117,7 +124,7 @@ def test_the_colour_view_says_what_it_shows(tmp_path, wavelengths, note, red):
 def test_a_cube_too_large_to_read_again_is_drawn_from_the_fit(tmp_path, given, monkeypatch):
     cube = write_scene(tmp_path / "scene.img")
     measured = report(tmp_path, cube, *given).described(COLOUR_VIEW)[0].pixels
-    monkeypatch.setattr(cube_views, "_MOST_VALUES_TO_READ", 0)
+    monkeypatch.setattr(overview, "_MOST_VALUES_TO_READ", 0)
     page = report(tmp_path, cube, *given, "--overwrite")
     assert "Drawn from the fit" in page.text
     assert np.abs(page.described(COLOUR_VIEW)[0].pixels - measured).mean() < 5
@@ -169,12 +176,57 @@ def test_a_batch_lists_every_cube_and_draws_the_first_and_the_worst(tmp_path, gi
     (tmp_path / "day1.img").unlink()
     page = report(tmp_path, *cubes, *given, status=1)
     assert page.all("h1")[0].text == "3 materials in 7 cubes"
-    rows = page.all("table")[1].all("tr")[1:]
+    rows = page.all("cubes")[0].all("tr")[1:]
     assert [row.all("td")[0].text for row in rows] == [f"day{day}" for day in range(8)]
     assert ["Failed" in row.text for row in rows] == [day == 1 for day in range(8)]
-    drawn = [heading.text for heading in page.all("h2") if heading.text.startswith("day")]
+    drawn = [name.text for heading in page.all("h2") for name in heading.all("bdi")]
     assert drawn == ["day0", "day2", "day3", "day4", "day5", "day7"]
     assert len(page.described("The abundance of hump")) == len(drawn)
+
+
+def test_the_plausible_ranks_the_doubts_and_the_areas_come_first(tmp_path):
+    place = {"crs": "EPSG:32632", "transform": Affine(3, 0, 500_000, 0, -3, 4_000_000)}
+    report(tmp_path, write_raster(tmp_path / "scene.tif", mixture(), **place))
+    record = scenes.record(out := tmp_path / "out")
+    record["rank_choice"]["plausible"] = [2, 5]
+    record |= {"doubts": ["Two are <alike>."], "warnings": ["A band is bad.", "Two are <alike>."]}
+    (out / "run.json").write_text(json.dumps(record))
+    write_report(out)
+    page = read_page(out / "report.html")
+    first = page.text.partition("Maps")[0]
+    assert "2 to 5 are plausible" in first
+    assert "1 doubt Two are <alike>. 1 warning A band is bad. Material" in first
+    for row, area in zip(page.all("areas")[0].all("tr")[1:], load_result(out).areas, strict=True):
+        shown = [float(each.replace(",", "")) for each in row.all("td")[-1].text.split("±")]
+        assert row.text in first
+        assert shown == pytest.approx([area.area_m2, area.area_m2_sd], abs=area.area_m2 / 1000)
+
+
+def test_a_batch_shows_how_each_amount_changes(tmp_path, given):
+    arrays = [mixture(seed=seed) for seed in range(3)]
+    arrays[1][:, :2], arrays[2][:, :5] = arrays[1][0, -1], arrays[2][0, -1]
+    cubes = [write_scene(tmp_path / f"day{day}.img", array) for day, array in enumerate(arrays)]
+    page = report(tmp_path, *cubes, *given)
+    rows = page.all("amounts")[0].all("tr")[2:]
+    changes = [[float(c.text.replace("\u2212", "-")) for c in row.all("small")] for row in rows]
+    np.testing.assert_allclose(changes, [[-24, 24, 0], [-36, 36, 0]], atol=0.5)
+    (line,) = page.described("The amount of fall in each cube")[0].all("line")[0].strokes
+    rises = -np.diff(line[:, 1])
+    assert rises[0] > 0
+    assert rises[1] / rises[0] == pytest.approx(1.5, abs=0.05)
+
+
+def test_a_page_of_many_materials_and_cubes_stays_under_five_megabytes(tmp_path):
+    random, count = np.random.default_rng(0), 60
+    given = tmp_path / "given.csv"
+    header = ",".join(f"material {k}" for k in range(count))
+    np.savetxt(given, random.random((700, count)), delimiter=",", header=header, comments="")
+    for day in range(3):
+        np.save(tmp_path / f"{day}.npy", random.random((60, 80, 700), np.float32))
+    flags = ("--endmembers", given, "--abundances", "hard")
+    page = report(tmp_path, *sorted(tmp_path.glob("*.npy")), *flags)
+    assert 4_000_000 < (tmp_path / "out/report.html").stat().st_size < 5_000_000
+    assert "of the 4,800 pixels, evenly spread" in page.text
 
 
 def test_no_two_materials_look_alike():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement, indent, parse, tostring
 
 import rasterio
 
@@ -31,7 +31,7 @@ def style_maps(folder: Path, names: Sequence[str], *, are_fractions: bool = True
     documents = {"abundances.qml": _first_map_style(highest)}
     if (classes := folder / "classes.tif").exists():
         _colour_classes(classes, len(names))
-        documents[CLASS_NAMES] = _class_names(names)
+        documents[CLASS_NAMES] = _with_class_names(folder / CLASS_NAMES, names)
         documents["classes.qml"] = _class_style(names)
     for name, document in documents.items():
         indent(document)
@@ -57,8 +57,11 @@ def _colour_classes(path: Path, rank: int) -> None:
             raise OSError("the colour table is missing")
 
 
-def _class_names(names: Sequence[str]) -> Element:
-    document = Element("PAMDataset")
+def _with_class_names(path: Path, names: Sequence[str]) -> Element:
+    """The file at `path` may be there already, with a CRS that the GeoTIFF could not hold."""
+    document = parse(path).getroot() if path.exists() else Element("PAMDataset")
+    for band in document.findall("PAMRasterBand"):
+        document.remove(band)
     categories = SubElement(SubElement(document, "PAMRasterBand", band="1"), "CategoryNames")
     for name in ("no data", *names):
         SubElement(categories, "Category").text = _text(name)

@@ -3,14 +3,15 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import rasterio.shutil
+from affine import Affine
 
-from cssnmf_cli import open_cube
+from cssnmf_cli import open_cube, unmix
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.result import styles
 from cssnmf_cli.io.result.map_files import MapWriter
 from cssnmf_cli.io.result.palette import Style, rgb
-from tests.io.cube_files import open_gdal
-from tests.pipeline.scenes import contents, fractions, read_map
+from tests.io.cube_files import open_gdal, write_raster
+from tests.pipeline.scenes import contents, fractions, mixture, read_map, spectra
 
 NAMES = ("</Category><b>", "a & b\n\ufffe", "水")
 
@@ -56,6 +57,14 @@ def test_the_style_spans_the_first_map(folder, are_fractions, highest):
     items = ElementTree.parse(folder / "abundances.qml").iter("item")
     pale, full = Style.of(0).scale
     assert {each.get("value"): each.get("color") for each in items} == {"0": pale, highest: full}
+
+
+def test_a_crs_beside_the_classes_is_kept(tmp_path):
+    place = {"crs": "+proj=eqearth", "transform": Affine(30, 0, 0, 0, -30, 0)}
+    result = unmix(write_raster(tmp_path / "scene.tif", mixture(), **place), endmembers=spectra())
+    with open_gdal(result.folder / "classes.tif") as dataset:
+        assert "eqearth" in dataset.crs.to_proj4()
+    assert result.names[0] in (result.folder / "classes.tif.aux.xml").read_text()
 
 
 def test_styling_again_changes_nothing(folder):
