@@ -1,49 +1,37 @@
-"""Draw the README's picture: a cube, the spectra that were found in it, and their maps.
+"""Take the README's picture: the maps of a report, with a mixed pixel under the pointer.
 
-Usage: python tools/draw_picture.py CUBE RESULT PNG
+Usage: python -m tools.draw_picture RESULT PNG
 """
 
-import base64
 import io
 import sys
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+import numpy as np
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
-from cssnmf_cli import load_result, open_cube
-from cssnmf_cli.io.result.palette import Style
-from cssnmf_cli.report.cube_views import cube_views
-from cssnmf_cli.report.pictures import Picture
-
-
-def show(axes: Axes, picture: Picture, title: str) -> None:
-    png = base64.b64decode(picture.address.partition(",")[2])
-    axes.imshow(Image.open(io.BytesIO(png)).convert("RGB"))
-    axes.set(xticks=[], yticks=[])
-    axes.set_title(title, fontsize=10)
-    axes.spines[:].set_color("#c5cbd1")
+from cssnmf_cli import load_result
+from tests.report.browser import MISSING, find_browser, launch
 
 
-def draw(cube: str, folder: str, target: str) -> None:
+def draw(folder: str, target: str) -> None:
     result = load_result(folder)
-    views = cube_views(result, result.cubes[0], open_cube(cube), max_pixels=250_000)
-    figure = Figure(figsize=(9.6, 2.5), dpi=100, layout="constrained")
-    across = -(-result.rank // 2)
-    grid = figure.add_gridspec(2, 2 + across, width_ratios=[across, 1.3 * across, *[1] * across])
-    show(figure.add_subplot(grid[:, 0]), views.colour, "A simulated cube")
-    spectra = figure.add_subplot(grid[:, 1], xlabel="Wavelength (nm)")
-    spectra.set_title("The materials that cssnmf finds", fontsize=10)
-    spectra.spines[["top", "right"]].set_visible(False)
-    for index, picture in enumerate(views.abundances):
-        spectra.plot(result.bands.wavelengths_nm, result.endmembers[index], Style.of(index).colour)
-        axes = figure.add_subplot(grid[index // across, 2 + index % across])
-        show(axes, picture, f"Map {index + 1}: {100 * result.shares[index]:.0f} %")
-    spectra.set_ylim(bottom=0)
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="png")
-    Image.open(drawn).convert("RGB").quantize(256, kmeans=1).save(target, optimize=True)
+    abundances = np.nan_to_num(result.abundances)
+    mixed = np.unravel_index(np.sort(abundances)[..., -3].argmax(), abundances.shape[:2])
+    with sync_playwright() as playwright, launch(playwright) as browser:
+        page = browser.new_page(viewport={"width": 1120, "height": 520}, offline=True)
+        page.goto((result.folder / "report.html").resolve().as_uri())
+        for name, index in zip(("row", "column"), mixed, strict=True):
+            page.fill(f"[name={name}]", str(index + 1))
+            page.locator(f"[name={name}]").blur()
+        page.evaluate("scrollTo(0, 0)")
+        last = page.locator(".maps .picture").nth(3).bounding_box()
+        clip = {"x": 0, "y": 0, "width": 1120, "height": last["y"] + last["height"] + 8}
+        shot = page.screenshot(full_page=True, clip=clip)
+    Image.open(io.BytesIO(shot)).convert("RGB").save(target, optimize=True)
 
 
 if __name__ == "__main__":
+    if not find_browser():
+        sys.exit(f"The picture {MISSING}.")
     draw(*sys.argv[1:])
