@@ -11,11 +11,13 @@ import numpy as np
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.cube.opening.references import disagreeing_band
+from cssnmf_cli.io.cube.screening import Screening
 from cssnmf_cli.scene.sweep import Scene
 
 _RESULT_SUFFIXES = (".csv", ".sli", ".hdr", ".json", ".html")
-# Band centres agree if they differ by less than this share of their spacing, and than 1 nm.
-_SAME_CENTRE = 0.1
+# Scale factors are powers of ten, from 100 up; scenes differ less than this in their peaks.
+_OTHER_UNITS = 30
 
 
 def map_folders(paths: Sequence[Path | None]) -> list[str]:
@@ -57,8 +59,7 @@ def require_same_bands(cubes: Sequence[Cube]) -> None:
             message = f"{cube.name} has no wavelengths; they are taken to be those of {first.name}."
             warnings.warn(message, InputWarning, stacklevel=2)
             continue
-        band = int(np.argmax(np.abs(ours - theirs)))
-        if abs(ours[band] - theirs[band]) > min(1, _SAME_CENTRE * np.median(abs(np.diff(ours)))):
+        if (band := disagreeing_band(ours, theirs)) is not None:
             raise InputError(
                 f"{cube.name} has band {band + 1} at {theirs[band]:g} nm and {first.name} at "
                 f"{ours[band]:g} nm. {advice}"
@@ -76,3 +77,33 @@ def share_bands(scene: Scene) -> None:
         warnings.warn(message, InputWarning, stacklevel=2)
         for number, cube in scene.cubes.items():
             scene.cubes[number] = cube.without_bands(partial, "not usable in every cube")
+
+
+def compare_cubes(verdicts: Sequence[Screening]) -> None:
+    """Warn of cubes whose values seem to be in other units, or to have an offset."""
+    darkest, brightest = (pick(verdicts, key=lambda each: each.peak) for pick in (min, max))
+    if 0 < _OTHER_UNITS * darkest.peak < brightest.peak:
+        _warn(
+            f"{brightest.cube.name} is {brightest.peak / darkest.peak:,.0f} times as bright as "
+            f"{darkest.cube.name}. If their units differ, the brighter decides the endmembers."
+        )
+        return
+    outlines = [(each.cube.name, each.outline) for each in verdicts if each.outline]
+    if len(outlines) < 2:
+        return
+    # Under less light, a cube with an offset may still be the darkest.
+    for plain, base in sorted(outlines, key=lambda named: float(np.median(named[1].dark)))[:2]:
+        offsets = [(name, offset) for name, each in outlines if (offset := each.offset_from(base))]
+        if not offsets:
+            continue
+        _warn(
+            f"{', '.join(name for name, _ in offsets)}: every band seems to have an offset of "
+            f"about {float(f'{np.median([offset for _, offset in offsets]):.2g}'):,g} that "
+            f"{plain} lacks, which would pass for a change of materials. Declare it in the file "
+            "(Sentinel-2 has stored one of 1,000 since 2022), or unmix these apart."
+        )
+        return
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

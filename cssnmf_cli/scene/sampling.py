@@ -4,12 +4,14 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.cube.decoding import Block
+from cssnmf_cli.io.cube.dirt.summary import hashed
+from cssnmf_cli.io.cube.screening import Examination, Findings, Screening, examine
 from cssnmf_cli.scene.sweep import Scene, Tile
 
 #: A picklable function that ranks each pixel of a tile: lowest first, and infinity for never.
@@ -55,11 +57,7 @@ def column_major_priority(stride: int) -> Priority:
 
 def _hashed(seed: int, numbers: tuple[int, ...], tile: Tile) -> np.ndarray:
     start = np.random.SeedSequence([seed, numbers.index(tile.number)]).generate_state(1, np.uint64)
-    # SplitMix64, which gives any term of its sequence at once.
-    state = start + tile.places.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> 27)) * np.uint64(0x94D049BB133111EB)
-    return ((state ^ (state >> 31)) >> 11) * 2.0**-53
+    return hashed(tile.places, start)
 
 
 def _column_major(stride: int, tile: Tile) -> np.ndarray:
@@ -68,16 +66,23 @@ def _column_major(stride: int, tile: Tile) -> np.ndarray:
     return np.where(index % stride == 0, index, np.inf)
 
 
+_Sieved = tuple[Sample, Findings | None]
+
+
 @dataclass
 class _Sieve:
-    """The work on a tile. `cutoff` falls as the pass goes on, so later tiles send back little."""
+    """The work on a tile. `cutoff` falls as the pass goes on, so later tiles send back little.
+
+    `probed` is the same for screening: the number of a cube, and the cutoff for its probe.
+    """
 
     priority: Priority
     count: int
-    measure: Callable[[Block], Any] | None
+    screen: bool
     cutoff: float = math.inf
+    probed: tuple[int, float] = (-1, math.inf)
 
-    def __call__(self, tile: Tile) -> tuple[Sample, Any]:
+    def __call__(self, tile: Tile) -> _Sieved:
         priorities, places = self.priority(tile), tile.places
         kept = np.flatnonzero(
             tile.block.valid & (priorities <= self.cutoff) & (priorities < np.inf)
@@ -86,29 +91,29 @@ class _Sieve:
             kept = kept[np.argsort(priorities[kept], kind="stable")[: self.count]]
         numbers = np.full(len(kept), tile.number)
         offer = Sample(tile.block.pixels[kept], numbers, places[kept], priorities[kept])
-        return offer, self.measure(tile.block) if self.measure else None
+        number, cutoff = self.probed
+        cutoff = cutoff if number == tile.number else math.inf
+        return offer, examine(tile.cube, tile.window, tile.block, cutoff) if self.screen else None
 
 
 def draw(
-    scene: Scene,
-    task: str,
-    count: int,
-    priority: Priority,
-    measure: Callable[[Block], Any] | None = None,
-) -> tuple[Sample, dict[int, Any]]:
+    scene: Scene, task: str, count: int, priority: Priority, screen: bool = False
+) -> tuple[Sample, dict[int, Screening | InputError]]:
     """The `count` valid pixels of lowest priority, in one pass that is called `task`.
 
-    Also returns, for each cube's number, the sum of `measure` over its blocks.
+    With `screen`, also returns for each cube's number the verdict on it, or its refusal.
     """
-    sieve = _Sieve(priority, count, measure)
+    sieve = _Sieve(priority, count, screen)
     parts: list[Sample] = []
-    measures: dict[int, Any] = {}
+    verdicts: dict[int, Screening | InputError] = {}
     givers: set[int] = set()
 
-    def gather(number: int, outcomes: Iterator[tuple[Window, tuple[Sample, Any]]]) -> None:
-        for _, (offer, measured) in outcomes:
-            if measure:
-                measures[number] = measures[number] + measured if number in measures else measured
+    def gather(number: int, outcomes: Iterator[tuple[Window, _Sieved]]) -> None:
+        examination = Examination(scene.cubes[number])
+        for _, (offer, findings) in outcomes:
+            if findings:
+                examination.add(findings)
+                sieve.probed = (number, examination.cutoff)
             if len(offer):
                 givers.add(number)
             if len(offer) or not parts:
@@ -116,10 +121,15 @@ def draw(
             if sum(map(len, parts)) > 1.5 * count:
                 parts[:] = [Sample.lowest(parts, count)]
                 sieve.cutoff = parts[0].priorities[-1]
+        if screen:  # at once, so that a batch holds only one cube's probe
+            try:
+                verdicts[number] = examination.conclude()
+            except InputError as error:
+                verdicts[number] = error
 
     scene.sweep(task, sieve, gather)
     scene.require_cubes()
     if givers <= scene.cubes.keys():
-        return Sample.lowest(parts, count), {n: measures[n] for n in measures if n in scene.cubes}
+        return Sample.lowest(parts, count), verdicts
     parts.clear()  # a cube failed midway, and its pixels may have displaced others
-    return draw(scene, task, count, priority, measure)
+    return draw(scene, task, count, priority, screen)

@@ -1,18 +1,15 @@
 """The first pass: screen every cube, and draw the sample."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
-from cssnmf_cli.io.cube.screening import Account, Screening, Summary, conclude, summarise
-from cssnmf_cli.scene.batch import share_bands
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.cube.screening import Account, Screening
+from cssnmf_cli.scene.batch import compare_cubes, share_bands
 from cssnmf_cli.scene.sampling import Sample, column_major_priority, draw, uniform_priority
 from cssnmf_cli.scene.sweep import Scene
-
-# Scale factors are powers of ten, from 100 up; scenes differ less than this in their peaks.
-_OTHER_UNITS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,30 +33,23 @@ def survey(scene: Scene, count: int, seed: int = 0, stride: int | None = None) -
         share_bands(scene)
         numbers = tuple(scene.cubes)
         priority = column_major_priority(stride) if stride else uniform_priority(seed, numbers)
-        sample, summaries = draw(scene, "Reading", count, priority, summarise)
+        read = scene.bands.band_numbers
+        sample, outcomes = draw(scene, "Reading", count, priority, screen=True)
         verdicts: dict[int, Screening] = {}
-        for number, summary in summaries.items():
+        for number, outcome in outcomes.items():
             with scene.tolerating(number):
-                verdicts[number] = conclude(scene.cubes[number], summary)
-                scene.cubes[number] = verdicts[number].cube
+                if isinstance(outcome, InputError):
+                    raise outcome
+                verdicts[number], scene.cubes[number] = outcome, outcome.cube
         scene.require_cubes()
-        drew_from_failed = any(summaries[number].valid for number in summaries.keys() - verdicts)
-        if not drew_from_failed and not any(verdict.redo for verdict in verdicts.values()):
+        drew_from_failed = not set(sample.numbers.tolist()) <= verdicts.keys()
+        alike = len({cube.band_numbers.tobytes() for cube in scene.cubes.values()}) == 1
+        if alike and not drew_from_failed and not any(each.redo for each in verdicts.values()):
             break
+    if not (keep := np.isin(read, scene.bands.band_numbers)).all():
+        sample = replace(sample, pixels=sample.pixels.compress(keep, axis=1))
     for verdict in verdicts.values():
         for warning in verdict.warnings:
             warnings.warn(warning, stacklevel=2)
-    _compare_units({scene.cubes[number].name: summaries[number] for number in verdicts})
+    compare_cubes(list(verdicts.values()))
     return Survey(sample, {number: verdict.account for number, verdict in verdicts.items()})
-
-
-def _compare_units(summaries: dict[str, Summary]) -> None:
-    peaks = {name: float(np.median(summary.high)) for name, summary in summaries.items()}
-    darkest, brightest = min(peaks, key=peaks.__getitem__), max(peaks, key=peaks.__getitem__)
-    if 0 < _OTHER_UNITS * peaks[darkest] < peaks[brightest]:
-        warnings.warn(
-            f"{brightest} is {peaks[brightest] / peaks[darkest]:,.0f} times as bright as "
-            f"{darkest}. If their units differ, the brighter decides the endmembers.",
-            InputWarning,
-            stacklevel=2,
-        )

@@ -8,13 +8,18 @@ from typing import Any
 
 import click
 
+from cssnmf_cli.commands.shared.help_sections import Decorator, section
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cube.options import (
+    KEEPABLE,
     CubeOptions,
     parse_axes,
     parse_bands,
+    parse_bounds,
+    parse_keep,
     parse_shape,
     parse_wavelength_ranges,
+    parse_window,
 )
 
 
@@ -32,7 +37,12 @@ class _Parsed(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
-_OPTIONS = (
+def _file(flag: str, text: str) -> Decorator:
+    return click.option(flag, type=click.Path(path_type=Path), metavar="FILE", help=text)
+
+
+_READING = section(
+    "Reading the cube",
     click.option("--variable", metavar="NAME", help="The array to read, if the file has several."),
     click.option(
         "--shape",
@@ -45,6 +55,31 @@ _OPTIONS = (
         type=_Parsed("order", parse_axes),
         help="The order of the array's axes, if the file does not say: band,row,column.",
     ),
+)
+_PART = section(
+    "A part of the cube",
+    click.option(
+        "--window",
+        type=_Parsed("window", parse_window),
+        metavar="ROWS,COLUMNS",
+        help="Only these, counted from 1, ends included: 11-30,13-42.",
+    ),
+    click.option(
+        "--bounds",
+        type=_Parsed("bounds", parse_bounds),
+        metavar="W,S,E,N",
+        help="Only this box, in the cube's own coordinates.",
+    ),
+    _file("--clip", "Only the pixels within the polygons of this vector file."),
+)
+_CALIBRATION = section(
+    "Calibration",
+    _file("--white", "A white frame or spectrum: use (raw - dark) / (white - dark)."),
+    _file("--dark", "A dark frame or spectrum, which is subtracted."),
+    click.option("--absorbance", is_flag=True, help="Use -log10 of the values, after those."),
+)
+_LEFT_OUT = section(
+    "What is left out",
     click.option(
         "--bands",
         type=_Parsed("list", parse_bands),
@@ -61,24 +96,31 @@ _OPTIONS = (
         metavar="VALUE",
         help="The stored value that means no data, in place of the file's own.",
     ),
+    _file("--mask", "A one-band image of the same size: pixels where it is 0 are left out."),
+    _file("--exclude-mask", "The same, but pixels where it is not 0 are left out."),
     click.option(
-        "--mask",
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        help="A one-band image of the same size: pixels where it is 0 are left out.",
+        "--keep",
+        type=_Parsed("kinds", parse_keep),
+        multiple=True,
+        callback=lambda ctx, option, lists: sum(lists, ()) or None,
+        help=f"Take these for measurements, not dirt: {', '.join(KEEPABLE)}, or all.",
     ),
 )
 
 
 def cube_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options to a command, which receives them as `cube_options: CubeOptions`."""
+    """Add the options to a command, which receives them as `cube_options: CubeOptions`.
+
+    A SectionedCommand lists them in four sections of their own.
+    """
 
     @functools.wraps(command)
     def gather(*arguments: Any, **values: Any) -> Any:
-        options = CubeOptions(**{each.name: values.pop(each.name) for each in fields(CubeOptions)})
+        given = {each.name: values.pop(each.name) for each in fields(CubeOptions)}
+        try:
+            options = CubeOptions(**given)
+        except InputError as error:
+            raise click.UsageError(str(error)) from None
         return command(*arguments, cube_options=options, **values)
 
-    decorated: Callable[..., Any] = gather
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return _READING(_PART(_CALIBRATION(_LEFT_OUT(gather))))

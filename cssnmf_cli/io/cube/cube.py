@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,20 @@ from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.windows import Window, cover
-from cssnmf_cli.io.cube.decoding import Block, Decoding
+from cssnmf_cli.io.cube.block import (
+    BACKGROUND,
+    CLIPPED,
+    EXCLUDED,
+    FILL_SPECTRUM,
+    MASK,
+    NODATA,
+    Block,
+)
+from cssnmf_cli.io.cube.calibration import Calibration
+from cssnmf_cli.io.cube.decoding import Decoding
+from cssnmf_cli.io.cube.region import RegionStore
+from cssnmf_cli.io.vector.marked_pixels import MarkedPixels
+from cssnmf_cli.model.dirt.rules import Rules
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -38,6 +51,12 @@ class Cube:
         The reason for each band that is not in use, by its 1-based number.
     fill_ceiling
         A physical value at or below which screening found only an undeclared fill.
+    keep, rules
+        The kinds of dirt that are to be kept, and the rest of what screening found.
+    part
+        Where the cube lies in its file, if it is only a part. `source` and the masks are cut to it.
+    outlines, outline_files
+        Polygons on the file's whole grid: a pixel must lie within each.
     """
 
     path: Path | None
@@ -48,11 +67,19 @@ class Cube:
     mask: Source | None = field(default=None, repr=False)
     bands_left_out: dict[int, str] = field(default_factory=dict, repr=False)
     fill_ceiling: float | None = None
+    exclude_mask: Source | None = field(default=None, repr=False)
+    keep: tuple[str, ...] = field(default=(), repr=False)
+    rules: Rules = field(default_factory=Rules, repr=False)
+    part: Window | None = field(default=None, repr=False)
+    outlines: tuple[MarkedPixels, ...] = field(default=(), repr=False)
+    outline_files: tuple[Path, ...] = field(default=(), repr=False)
+    calibration: Calibration | None = field(default=None, repr=False)
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """Every file that the cube is read from: header, binary, mask."""
-        return self.source.files + (self.mask.files if self.mask else ())
+        """Every file that the cube is read from: header, binary, masks, polygons, references."""
+        parts = (self.source, self.mask, self.exclude_mask, self.calibration)
+        return tuple(file for each in parts if each for file in each.files) + self.outline_files
 
     @property
     def rows(self) -> int:
@@ -97,27 +124,68 @@ class Cube:
     def fwhm_nm(self) -> np.ndarray | None:
         return self.bands.fwhm_nm
 
+    @property
+    def has_references(self) -> bool:
+        """Whether a white or a dark is applied, so that the file holds raw counts."""
+        return bool(self.calibration and (self.calibration.white or self.calibration.dark))
+
+    @property
+    def is_absorbance(self) -> bool:
+        return bool(self.calibration and self.calibration.absorbance)
+
+    @property
+    def window_pixels(self) -> int:
+        """How many pixels are read at a time by default: about 16 MB of them."""
+        return max(1, _WINDOW_VALUES // self.source_band_count)
+
+    def keeps(self, kind: str) -> bool:
+        """Whether the user wants this kind of dirt, one of `options.KEEPABLE`, to be kept."""
+        return kind in self.keep or "all" in self.keep
+
     def windows(self, max_pixels: int | None = None) -> list[Window]:
         """Windows that cover the cube once, in the order that reads the file fastest.
 
-        They need not span the image's width. By default each is about 16 MB when read.
+        They need not span the image's width.
         """
-        max_pixels = max_pixels or max(1, _WINDOW_VALUES // self.source_band_count)
-        return list(cover(self.rows, self.columns, self.source.store.block, max_pixels))
+        max_pixels = max_pixels or self.window_pixels
+        store = self.source.store
+        if isinstance(store, RegionStore):
+            return store.windows(max_pixels)
+        return list(cover(self.rows, self.columns, store.block, max_pixels))
 
     def read(self, window: Window) -> Block:
         """The window's pixels, and which of them are valid."""
-        stored = self.source.store.read(window, self.band_numbers - 1)
-        present = self.source.store.present(window)
-        return self._decoding().block(stored, present, self._unmasked(window))
+        stored, rules = self.source.store.read(window, self.band_numbers - 1), self.rules
+        block = self._decoding().block(stored, self._hidden(window))
+        if rules.fill_spectra is not None:
+            block.leave_out(rules.repeats_a_fill(block.pixels), FILL_SPECTRUM)
+        if self.calibration:
+            self.calibration.apply(
+                block, window.column + np.arange(window.columns), self.band_numbers
+            )
+        if rules.spikes:
+            block.mended, block.spikes_by_band = rules.spikes.mend(block.pixels)
+        if rules.background:
+            block.leave_out(rules.background.holds(block.pixels), BACKGROUND)
+        return block
 
     def read_values(self, window: Window) -> np.ndarray:
-        """The window as (pixels, bands) float32, unjudged: NaN only for nodata and the masks."""
-        values = self._decoding().values(self.source.store.read(window, self.band_numbers - 1))
-        for keep in self.source.store.present(window), self._unmasked(window):
-            if keep is not None:
-                values[~keep.ravel()] = np.nan
-        return values
+        """The window as (pixels, bands) float32, unjudged.
+
+        It is NaN only for nodata, the masks, and what a calibration has no answer for.
+        """
+        stored = self.source.store.read(window, self.band_numbers - 1)
+        values = self._decoding().values(stored)
+        values[self._hidden(window) > 0] = np.nan
+        if not self.calibration:
+            return values
+        columns = window.column + np.arange(window.columns)
+        calibrated = self.calibration.of(values.reshape(stored.shape), columns, self.band_numbers)
+        return calibrated.reshape(values.shape)
+
+    def with_rules(self, **changes: Any) -> "Cube":
+        """The same cube with these fields of its `rules` replaced."""
+        return replace(self, rules=replace(self.rules, **changes))
 
     def without_bands(self, band_numbers: Iterable[int], reason: str) -> "Cube":
         """The same cube with those of the 1-based bands that are in use left out for `reason`."""
@@ -128,7 +196,7 @@ class Cube:
             reasons = narrower.bands_left_out_by_reason().items()
             causes = "; ".join(f"{format_ranges(bands)}: {why}" for why, bands in reasons)
             raise InputError(f"{self.name}: no band is left to use (bands {causes}).")
-        return narrower
+        return replace(narrower, rules=self.rules.select(~drop)) if drop.any() else narrower
 
     def bands_left_out_by_reason(self) -> dict[str, list[int]]:
         """The 1-based bands that are not in use, for each reason."""
@@ -142,13 +210,29 @@ class Cube:
             None if values is None else values[self.band_numbers - 1].astype(np.float32)
             for values in (self.source.gains, self.source.offsets)
         )
-        return Decoding(gains, offsets, self.nodata, self.fill_ceiling)
+        floors, ceilings = self.rules.floors, self.rules.ceilings
+        if self.fill_ceiling is not None:
+            floor = np.full(len(self.bands), self.fill_ceiling, np.float32)
+            floors = floor if floors is None else np.maximum(floors, floor)
+        return Decoding(gains, offsets, self.nodata, floors, ceilings, self.keeps("fill"))
 
-    def _unmasked(self, window: Window) -> np.ndarray | None:
-        if self.mask is None:
-            return None
-        stored = self.mask.store.read(window, np.array([0]))
-        values = Decoding(nodata=self.mask.layout.nodata).values(stored)[:, 0]
-        keep = (values != 0) & ~np.isnan(values)
-        present = self.mask.store.present(window)
-        return keep if present is None else keep & present.ravel()
+    def _hidden(self, window: Window) -> np.ndarray:
+        """For each pixel 0, or the reason for which a mask hides it."""
+        reasons, band = np.zeros(window.size, np.uint8), np.array([0])
+        if (present := self.source.store.present(window)) is not None:
+            reasons[~present.ravel()] = NODATA
+        for outline in self.outlines:
+            assert self.part, "a cube with an outline is cut to it"
+            in_file = window._replace(
+                row=window.row + self.part.row, column=window.column + self.part.column
+            )
+            reasons[outline.labels(in_file).ravel() == 0] = CLIPPED
+        if self.exclude_mask:
+            reasons[self.exclude_mask.store.read(window, band).ravel() != 0] = EXCLUDED
+        if self.mask:
+            stored = self.mask.store.read(window, band)
+            values = Decoding(nodata=self.mask.layout.nodata).values(stored)[:, 0]
+            reasons[(values == 0) | np.isnan(values)] = MASK
+            if (present := self.mask.store.present(window)) is not None:
+                reasons[~present.ravel()] = MASK
+        return reasons

@@ -11,9 +11,13 @@ import numpy as np
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.request import AXIS_NAMES, Axes, Request
-from cssnmf_cli.io.base.source import CubeLayout, Source
+from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.cube.cube import MARKED_BAD, Cube
 from cssnmf_cli.io.cube.decoding import stored_value
+from cssnmf_cli.io.cube.opening.masks import open_mask
+from cssnmf_cli.io.cube.opening.part import chosen_part
+from cssnmf_cli.io.cube.opening.raw_counts import hint_at_references
+from cssnmf_cli.io.cube.opening.references import open_calibration
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
@@ -48,8 +52,15 @@ def open_cube(
     nodata = layout.nodata if options.nodata is None else float(options.nodata)
     if options.nodata is not None and _never_stored(options.nodata, layout.dtype):
         _warn(f"{name}: --nodata {nodata:g} matches nothing, as the file stores {layout.dtype}.")
-    mask = None if options.mask is None else _open_mask(Path(options.mask), layout)
-    return _choose_bands(replace(whole_cube(found, path), nodata=nodata, mask=mask), options)
+    mask, exclude_mask = (
+        None if each is None else open_mask(Path(each), layout)
+        for each in (options.mask, options.exclude_mask)
+    )
+    cube = replace(whole_cube(found, path), nodata=nodata, keep=tuple(options.keep or ()))
+    cube = _choose_bands(replace(cube, mask=mask, exclude_mask=exclude_mask), options)
+    if not options.white and not options.dark:
+        hint_at_references(cube)
+    return chosen_part(replace(cube, calibration=open_calibration(cube, options)), options)
 
 
 def whole_cube(source: Source, path: Path | None) -> Cube:
@@ -123,22 +134,3 @@ def _without_ancillary(cube: Cube) -> Cube:
     if told:
         _warn(f"{cube.name}: left out {'; '.join(told)}. To choose the bands, give --bands.")
     return cube
-
-
-def _open_mask(path: Path, cube: CubeLayout) -> Source:
-    mask = open_source(path, Request(shape=(cube.rows, cube.columns), as_mask=True))
-    layout = mask.layout
-    if (layout.rows, layout.columns, layout.bands) != (cube.rows, cube.columns, 1):
-        raise InputError(
-            f"{path}: a mask needs the cube's {cube.rows} x {cube.columns} pixels and one band, "
-            f"but this has {layout.rows} x {layout.columns} pixels and {layout.bands}."
-        )
-    if layout.transform and cube.transform:
-        corners = np.array([[0, cube.columns, 0], [0, 0, cube.rows], [1, 1, 1]])
-        ours, theirs = (np.reshape(each[:], (3, 3)) for each in (cube.transform, layout.transform))
-        if np.abs(np.linalg.pinv(ours) @ theirs @ corners - corners).max() > 0.5:
-            raise InputError(
-                f"{path}: the mask lies elsewhere on the map than the cube. "
-                "Resample it to the cube's grid, for example with `rio warp --like`."
-            )
-    return mask

@@ -1,8 +1,10 @@
 """How the user wants a cube to be read."""
 
+import math
+import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from cssnmf_cli.io.base.ranges import format_ranges, parse_ranges
 from cssnmf_cli.io.base.request import AXIS_NAMES
 
 _FILE = {"file": True}
+#: The kinds of dirt that are left out or mended on a guess, unless `keep` names them.
+KEEPABLE = ("fill", "saturation", "background", "spikes", "dead-bands", "noisy-bands", "outliers")
 
 
 def _written_by(text: Callable[[Any], str]) -> Any:
@@ -21,6 +25,10 @@ def _written_by(text: Callable[[Any], str]) -> Any:
 
 def _format_spans(spans: tuple[tuple[float, float], ...]) -> str:
     return ",".join(f"{low:.10g}-{high:.10g}" for low, high in spans)
+
+
+def _format_numbers(numbers: tuple[float, ...]) -> str:
+    return ",".join(repr(float(number)) for number in numbers)
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,22 @@ class CubeOptions:
         An image of the cube's size with one band: pixels where it is 0 are left out.
     axes
         "row", "column" and "band", in the order in which the array has them.
+    exclude_mask
+        As `mask`, but pixels where it is not 0 are left out.
+    keep
+        The kinds of dirt to take for measurements: any of `KEEPABLE`, or "all".
+    window
+        ((first row, last row), (first column, last column)) of the part to read, counted from 1.
+    bounds
+        Or that part's (west, south, east, north), in the cube's own coordinates.
+    clip
+        A vector file: only the pixels whose centres lie in its polygons are used.
+    white, dark
+        Reference frames, or one spectrum each: values become (raw - dark) / (white - dark).
+    absorbance
+        Use -log10 of the values, after any `white` and `dark`.
+
+    `axes`, `keep`, `window` and `bounds` may also be text, as on the command line.
     """
 
     variable: str | None = None
@@ -51,23 +75,68 @@ class CubeOptions:
     exclude_nm: tuple[tuple[float, float], ...] | None = _written_by(_format_spans)
     nodata: float | None = None
     mask: Path | None = field(default=None, metadata=_FILE)
-    axes: tuple[str, ...] | str | None = _written_by(lambda names: ",".join(names))
+    axes: tuple[str, ...] | str | None = _written_by(",".join)
+    exclude_mask: Path | None = field(default=None, metadata=_FILE)
+    keep: tuple[str, ...] | str | None = _written_by(",".join)
+    window: tuple[tuple[int, int], tuple[int, int]] | str | None = _written_by(_format_spans)
+    bounds: tuple[float, float, float, float] | str | None = _written_by(_format_numbers)
+    clip: Path | None = field(default=None, metadata=_FILE)
+    white: Path | None = field(default=None, metadata=_FILE)
+    dark: Path | None = field(default=None, metadata=_FILE)
+    absorbance: bool = False
 
     def __post_init__(self) -> None:
-        if self.axes is not None:
-            text = self.axes if isinstance(self.axes, str) else ",".join(map(str, self.axes))
-            object.__setattr__(self, "axes", parse_axes(text))
+        for each in fields(self):
+            if (value := getattr(self, each.name)) is not None:
+                object.__setattr__(self, each.name, _checked(each, value))
+        if self.window and self.bounds:
+            raise InputError("give --window or --bounds, not both: each says which part to read.")
+        for one, other, outcome in _OPPOSITES:
+            paths = getattr(self, one), getattr(self, other)
+            if all(paths) and os.path.realpath(paths[0]) == os.path.realpath(paths[1]):
+                raise InputError(f"{_flag(one)} and {_flag(other)} are one file, so {outcome}.")
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give these options: each field is one, by its name."""
         words = []
         for each in fields(self):
-            flag, value = "--" + each.name.replace("_", "-"), getattr(self, each.name)
+            flag, value = _flag(each.name), getattr(self, each.name)
             if isinstance(value, bool):
                 words += [flag] * value
             elif value is not None and (text := each.metadata.get("text", str)(value)):
                 words += [flag, text]
         return words
+
+
+_OPPOSITES = (
+    ("mask", "exclude_mask", "no pixel would be left"),
+    ("white", "dark", "white would nowhere be above dark"),
+)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _checked(option: Field[Any], value: Any) -> Any:
+    """A value from Python, as the command line would have given it."""
+    if "file" in option.metadata and not isinstance(value, str | os.PathLike):
+        raise InputError(f"{option.name} must be a file's path; save an array as .npy first.")
+    if option.name == "absorbance":
+        return bool(value)
+    parsers = {
+        "axes": parse_axes,
+        "keep": parse_keep,
+        "window": parse_window,
+        "bounds": parse_bounds,
+    }
+    if option.name not in parsers:
+        return value
+    try:
+        text = value if isinstance(value, str) else option.metadata["text"](value)
+    except (TypeError, ValueError):
+        text = str(value)
+    return parsers[option.name](text)
 
 
 def with_absolute_paths(options: CubeOptions) -> CubeOptions:
@@ -95,6 +164,36 @@ def parse_axes(text: str) -> tuple[str, ...]:
     if sorted(names) != sorted(AXIS_NAMES):
         raise InputError(f"{text!r} is not an order of the three axes, such as band,row,column")
     return names
+
+
+def parse_keep(text: str) -> tuple[str, ...]:
+    """Read kinds of dirt, such as `fill,noisy-bands`."""
+    words, known = re.findall(r"[^,\s]+", text.lower().replace("_", "-")), (*KEEPABLE, "all")
+    if unknown := [word for word in words if word not in known]:
+        raise InputError(f"{unknown[0]!r} is none of {', '.join(known)}")
+    return tuple(kind for kind in known if kind in words)
+
+
+def parse_window(text: str) -> tuple[tuple[int, int], tuple[int, int]]:
+    """Read rows and columns such as `11-30,13-42`."""
+    try:
+        (top, bottom), (left, right) = spans = parse_ranges(text)
+    except (InputError, ValueError):
+        raise InputError(f"{text!r} is not rows and then columns, such as 11-30,13-42") from None
+    if not all(a.is_integer() and b.is_integer() and 1 <= a <= b for a, b in spans):
+        raise InputError(f"{text!r}: rows and columns count from 1, and each range must rise")
+    return (int(top), int(bottom)), (int(left), int(right))
+
+
+def parse_bounds(text: str) -> tuple[float, float, float, float]:
+    """Read `WEST,SOUTH,EAST,NORTH`."""
+    try:
+        west, south, east, north = map(float, re.findall(r"[^,\s]+", text.strip("[]() ")))
+    except ValueError:
+        raise InputError(f"{text!r} is not four numbers: west,south,east,north") from None
+    if not (-math.inf < west < east < math.inf and -math.inf < south < north < math.inf):
+        raise InputError(f"{text!r}: west must be less than east, and south less than north")
+    return west, south, east, north
 
 
 def parse_bands(text: str) -> tuple[int, ...]:

@@ -2,13 +2,16 @@ import functools
 import json
 import operator
 import warnings
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.cube.screening import CONSTANT, EMPTY, conclude, screen, summarise
+from cssnmf_cli.io.cube.dirt.summary import summarise
+from cssnmf_cli.io.cube.dirt.verdicts import CONSTANT, EMPTY
+from cssnmf_cli.io.cube.screening import Examination, examine, screen
 from tests.io.cube_files import left_out, opened, read_all, scene
 
 CUBE = scene()
@@ -31,7 +34,9 @@ def untidy():
 @pytest.mark.parametrize("bands", [6, 12])
 def test_clean_cube_needs_one_pass_and_no_word(bands):
     cube = opened(CUBE[..., :bands])
-    verdict = conclude(cube, summarise(cube.read(cube.windows()[0])))
+    examination, (window,) = Examination(cube), cube.windows()
+    examination.add(examine(cube, window, cube.read(window)))
+    verdict = examination.conclude()
     assert (verdict.cube, verdict.redo, verdict.warnings) == (cube, False, ())
     assert verdict.account.valid_pixels == 77
 
@@ -102,6 +107,7 @@ def test_verdict_does_not_depend_on_the_units(units):
         "pixels_left_out": {"mask": 0, "nodata": 0, "not_finite": 0, "fill": 8},
         "bands_left_out": {CONSTANT: [3], EMPTY: [8]},
         "negative_values": 1,
+        "pixels_mended": {},
     }
 
 
@@ -110,7 +116,7 @@ def test_summaries_add_up_in_any_order(max_pixels):
     cube = opened(untidy(), bands=(1, 2, 3, 4, 5, 6))
     parts = [summarise(cube.read(window)) for window in cube.windows(max_pixels)]
     total = functools.reduce(operator.add, np.random.default_rng(0).permutation(parts))
-    np.testing.assert_equal(vars(total), vars(summarise(cube.read(cube.windows()[0]))))
+    np.testing.assert_equal(asdict(total), asdict(summarise(cube.read(cube.windows()[0]))))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""What only a pass over a cube shows: dead and noisy bands, fill, spikes, empty background."""

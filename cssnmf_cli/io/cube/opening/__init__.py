@@ -1,0 +1,1 @@
+"""What the options add to a file as it is opened: a region, masks, reference frames."""

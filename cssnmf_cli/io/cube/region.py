@@ -1,0 +1,73 @@
+"""A rectangle of another store, as a store of its own."""
+
+import numpy as np
+
+from cssnmf_cli.io.base.source import CubeLayout, Store
+from cssnmf_cli.io.base.windows import Window, cover
+
+_PIECE_VALUES = 2**22
+
+
+class RegionStore(Store):
+    """The pixels in `part` of the store `whole`, whose layout is `layout`."""
+
+    def __init__(self, whole: Store, layout: CubeLayout, part: Window) -> None:
+        self._whole, self._layout, self._part, self.block = whole, layout, part, whole.block
+
+    def windows(self, max_pixels: int) -> list[Window]:
+        """Windows that cover the part once, and keep to the edges of the file's blocks."""
+        sides = (self._layout.rows, self._layout.columns)
+        # A block as long as the file has no edge to keep to.
+        top, left = (
+            start % step if step < side else 0
+            for start, step, side in zip(self._part[:2], self.block, sides, strict=True)
+        )
+        inner = Window(top, left, self._part.rows, self._part.columns)
+        padded = cover(top + inner.rows, left + inner.columns, self.block, max_pixels)
+        return [found.within(inner) for each in padded if (found := overlap(each, inner))]
+
+    def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        # A narrow window may cut through many long blocks, which are too large to decode at once.
+        wanted = self._in_file(window)
+        rows, columns = (
+            step * max(1, _PIECE_VALUES // self._layout.bands // (step * across))
+            for step, across in (
+                (self.block[0], max(self.block[1], wanted.columns)),
+                (self.block[1], max(self.block[0], wanted.rows)),
+            )
+        )
+        if self.block[0] > self.block[1]:
+            rows = self._layout.rows
+        else:
+            columns = self._layout.columns
+        top, left = wanted.row % rows, wanted.column % columns
+        hull = Window(
+            wanted.row - top, wanted.column - left, wanted.rows + top, wanted.columns + left
+        )
+        pieces = [found for each in hull.split(rows, columns) if (found := overlap(each, wanted))]
+        if len(pieces) == 1:
+            return self._whole.read(wanted, bands)
+        stored = None
+        for piece in pieces:
+            values = self._whole.read(piece, bands)
+            if stored is None:
+                stored = np.empty_like(values, shape=(wanted.rows, wanted.columns, len(bands)))
+            stored[piece.within(wanted).slices] = values
+        assert stored is not None
+        return stored
+
+    def present(self, window: Window) -> np.ndarray | None:
+        return self._whole.present(self._in_file(window))
+
+    def _in_file(self, window: Window) -> Window:
+        return window._replace(
+            row=window.row + self._part.row, column=window.column + self._part.column
+        )
+
+
+def overlap(one: Window, other: Window) -> Window | None:
+    """The pixels that are in both, if any."""
+    row, column = max(one.row, other.row), max(one.column, other.column)
+    rows = min(one.row + one.rows, other.row + other.rows) - row
+    columns = min(one.column + one.columns, other.column + other.columns) - column
+    return Window(row, column, rows, columns) if rows > 0 and columns > 0 else None

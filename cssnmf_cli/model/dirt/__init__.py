@@ -1,0 +1,1 @@
+"""Telling dirt from materials, on a sample of pixels (n, bands)."""
