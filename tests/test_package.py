@@ -20,8 +20,8 @@ LAYERS = """
     io io.result io.cube.open io.cube.opening
     io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
     io.cube.screening io.cube.dirt io.cube io.vector
-    io.readers io.readers.products io.readers.multispectral io.readers.cf
-    io.readers.gdal io.containers io.base
+    io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf
+    io.readers.unnamed_axes io.containers.labelled io.containers io.base
     model model.untuned model.dirt model.fractions
     model.extraction model.selection model.solver model.nnls
     model.spa model.noise model.linalg model.jit model.choices model.settings

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.text import read_start
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.cube.open import open_cube, whole_cube
-from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.cube.open import whole_cube
 from cssnmf_cli.io.readers.matlab import arrange_variable, variable_source
-from cssnmf_cli.io.readers.registry import is_matlab
+from cssnmf_cli.io.readers.registry import is_matlab, open_source
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
 
@@ -55,7 +55,9 @@ class Truth:
             maps = _open_mat(path, rows, columns, count)
         else:
             is_bare = path.suffix.lower() == ".npy"
-            maps = open_cube(path, CubeOptions(shape=(rows, columns) if is_bare else None))
+            # Whole: a material may well be called `cloud`, like a mask.
+            request = Request(shape=(rows, columns) if is_bare else None)
+            maps = whole_cube(open_source(path, request), path)
         if (maps.rows, maps.columns, len(maps.bands)) != (rows, columns, count):
             raise InputError(
                 f"{path}: it has {len(maps.bands)} maps of {maps.rows} x {maps.columns} pixels, "

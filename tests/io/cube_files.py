@@ -1,5 +1,6 @@
 """Small scenes, written without the code under test, and ways to read a whole Cube."""
 
+import pickle
 import warnings
 
 import h5py
@@ -19,6 +20,14 @@ ENVI_TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "
 def scene(rows=ROWS, columns=COLUMNS, bands=BANDS, dtype="f4", seed=0):
     """Whole numbers from 1 to 250, which every type holds exactly."""
     return np.random.default_rng(seed).integers(1, 251, (rows, columns, bands)).astype(dtype)
+
+
+def mixed(rows=ROWS, columns=COLUMNS, bands=BANDS, seed=0):
+    """Three materials with smooth spectra, mixed at random, with a little noise."""
+    rng = np.random.default_rng(seed)
+    turns = np.outer(rng.uniform(2, 5, 3), np.linspace(0, 1, bands)) + np.c_[[0, 2, 4]]
+    pixels = rng.dirichlet([0.4] * 3, (rows, columns)) @ (0.5 + 0.4 * np.sin(turns))
+    return (pixels + rng.normal(0, 0.003, pixels.shape)).astype("f4")
 
 
 def listed(values):
@@ -93,6 +102,18 @@ def read_all(cube, max_pixels=None):
         pixels = np.where(block.valid[:, None], block.pixels, np.nan)
         values[window.slices] = pixels.reshape(window.rows, window.columns, -1)
     return values
+
+
+def assert_cube(cube, values, wavelengths=None, transform=None, epsg=None, atol=1e-6):
+    """The cube has these values after a pickle, in small and large windows, and lies there."""
+    copy = pickle.loads(pickle.dumps(cube))
+    for max_pixels in 30, None:
+        np.testing.assert_allclose(read_all(copy, max_pixels), values, rtol=1e-6, atol=atol)
+    assert (cube.crs and cube.crs.to_epsg()) == epsg
+    for found, wanted in (cube.wavelengths_nm, wavelengths), (cube.transform, transform):
+        assert (found is None) == (wanted is None)
+        if wanted is not None:
+            np.testing.assert_allclose(found[:], wanted[:], rtol=1e-9, atol=1e-6)
 
 
 def left_out(cube):

@@ -1,6 +1,8 @@
 """Which bands are in use, and at which wavelengths."""
 
+import re
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,14 +73,31 @@ class Bands:
 def known_unit(text: str | None) -> str | None:
     """The plain spelling of a unit of wavelength or frequency, or None if `text` is not one."""
     unit = (text or "").strip().lower().replace("metre", "meter").replace("^", "")
+    if re.fullmatch(
+        r"(wave ?numbers?\W*)?(cm ?(\*\*)?[({]?[-\u2212\u207b][1\u00b9]|1? ?/ ?cm)\W*", unit
+    ):
+        return "cm-1"
     unit = unit.replace("\u00b5", "u").replace("\u03bc", "u").removesuffix("s")
     return unit if unit in _NANOMETRES_PER_UNIT or unit in _RECIPROCAL_UNITS else None
 
 
 def to_nanometres(
-    centres: ArrayLike | None, widths: ArrayLike | None, units: str | None, name: object
+    centres: ArrayLike | None,
+    widths: ArrayLike | None,
+    units: str | None,
+    name: object,
+    ancillary: Collection[int] = (),
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Band centres and widths in nanometres, or None for those that the file `name` lacks."""
+    """Band centres and widths in nanometres, or None for those that the file `name` lacks.
+
+    The 1-based `ancillary` bands get NaN, whatever the file has for them.
+    """
+    if ancillary and centres is not None:
+        is_spectral = ~np.isin(np.arange(np.size(centres)) + 1, list(ancillary))
+        fits = widths is not None and np.size(widths) == np.size(centres)
+        kept = np.ravel(widths)[is_spectral] if fits and widths is not None else None
+        found = to_nanometres(np.ravel(centres)[is_spectral], kept, units, name)
+        return _spread(found[0], is_spectral), _spread(found[1], is_spectral)
     if centres is None or (units or "").strip().lower() == "index":
         return None, None
     values, unit = np.asarray(centres, float).ravel(), known_unit(units)
@@ -100,6 +119,10 @@ def to_nanometres(
     if fwhm is None or fwhm.shape != values.shape or not ((fwhm > 0) & (fwhm < 1e12)).all():
         return nanometres.round(6), None
     return nanometres.round(6), (fwhm * nanometres / values).round(6)
+
+
+def _spread(values: np.ndarray | None, where: np.ndarray) -> np.ndarray | None:
+    return None if values is None else np.where(where, values[np.cumsum(where) - 1], np.nan)
 
 
 def counts_bands(values: np.ndarray) -> bool:

@@ -15,7 +15,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
 from cssnmf_cli.io.base.request import Axes
-from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.base.windows import BlockGrid, Window
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -50,8 +50,8 @@ class CubeLayout:
 class Store(ABC):
     """The stored values of a cube. It is cheap to pickle, and threads may share it."""
 
-    #: The rows and columns of the unit that the file is best read in.
-    block: tuple[int, int]
+    #: The rows and columns of the unit that the file is best read in, or their `BlockGrid`.
+    block: tuple[int, ...]
 
     @abstractmethod
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
@@ -59,6 +59,10 @@ class Store(ABC):
 
         `bands` are 0-based and rising.
         """
+
+    def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
+        """What `read` returns, straight from the file: for a store that keeps the blocks itself."""
+        return self.read(window, bands)
 
     def present(self, window: Window) -> np.ndarray | None:
         """(rows, columns), false where the file's own mask hides a pixel; None without one."""
@@ -68,11 +72,21 @@ class Store(ABC):
 class BlockStore(Store):
     """A store that decodes whole blocks, and so keeps those that a window only partly uses."""
 
-    def __init__(self, layout: CubeLayout, block: tuple[int, int]) -> None:
+    #: How many bands the file decodes together; 0 if it is all of them, or if none is packed.
+    bands_at_once = 0
+
+    def __init__(self, layout: CubeLayout, block: tuple[int, ...]) -> None:
         pixel_bytes = layout.bands * np.dtype(layout.dtype).itemsize
         most = max(1, _MAX_BLOCK_BYTES // pixel_bytes)
-        columns = min(block[1], layout.columns, most)
-        self.block = (min(block[0], layout.rows, most // columns), columns)
+        #: The file's own blocks, which may be too large to keep with all their bands.
+        self.chunk = grid = BlockGrid(*block)
+        columns = min(grid.columns, layout.columns, most)
+        rows = min(grid.rows, layout.rows, most // columns)
+        self.is_cut = rows * columns < min(grid.rows, layout.rows) * min(
+            grid.columns, layout.columns
+        )
+        above, left = grid.above * (rows == grid.rows), grid.left * (columns == grid.columns)
+        self.block = BlockGrid(rows, columns, above, left) if above or left else (rows, columns)
         self._is_large = self.block[0] * columns * pixel_bytes > _LARGE_BLOCK_BYTES
         self._shape = (layout.rows, layout.columns)
         self._key = uuid.uuid4()
@@ -82,11 +96,7 @@ class BlockStore(Store):
         """What `read` returns, straight from the file."""
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
-        (top, bottom), (left, right) = (
-            (span.start // step * step, min(-(-span.stop // step) * step, side))
-            for span, step, side in zip(window.slices, self.block, self._shape, strict=True)
-        )
-        blocks = Window(top, left, bottom - top, right - left)
+        blocks = BlockGrid(*self.block).around(window, self._shape)
         if blocks == window:
             return self.decode(window, bands)
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from cssnmf_cli.errors import InputError
@@ -43,10 +44,27 @@ def read_text(path: Path, max_bytes: int) -> str:
         return decode(path.read_bytes())
 
 
+def read_pieces(path: Path, size: int) -> Iterator[str]:
+    """The decoded file in whole lines, `size` characters or more at a time."""
+    encoding = _wide_encoding(read_start(path, 256))
+    errors = "replace" if encoding else "surrogateescape"
+    with reading(path), path.open(encoding=encoding or "utf-8", errors=errors) as file:
+        piece = file.read(size) + file.readline(size)
+        while piece:
+            following = file.read(size) + file.readline(size)
+            if len(following) < size:
+                piece, following = piece + following, ""
+            yield _tidy(piece)
+            piece = following
+
+
 def decode(raw: bytes) -> str:
     """UTF-8, UTF-16, UTF-32 or else Windows' Latin-1, with every line ending in a line feed."""
     encoding = _wide_encoding(raw)
-    text = raw.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape")
+    return _tidy(raw.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape"))
+
+
+def _tidy(text: str) -> str:
     text = _NOT_UTF8.sub(_as_windows_latin, text)
     text = re.sub("[\u00a0\u202f]", " ", text.replace("\ufeff", ""))
     return re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a\0")

@@ -55,10 +55,38 @@ class Window(NamedTuple):
         return self.split(max(1, max_pixels // self.columns), max_pixels)
 
 
-def cover(rows: int, columns: int, block: tuple[int, int], max_pixels: int) -> Iterator[Window]:
-    """Cover an image once, with windows that each hold whole blocks or lie within one."""
-    block_rows, block_columns = min(block[0], rows), min(block[1], columns)
+class BlockGrid(NamedTuple):
+    """Blocks of `rows` x `columns`, the first of which starts `above` and `left` of the image."""
+
+    rows: int
+    columns: int
+    above: int = 0
+    left: int = 0
+
+    def around(self, window: Window, shape: tuple[int, int]) -> Window:
+        """The blocks that `window` touches, as far as they lie in an image of `shape`."""
+        (top, bottom), (left, right) = (
+            (
+                max(span.start - (span.start + shift) % step, 0),
+                min(span.stop + -(span.stop + shift) % step, side),
+            )
+            for span, step, shift, side in zip(
+                window.slices, self[:2], self[2:], shape, strict=True
+            )
+        )
+        return Window(top, left, bottom - top, right - left)
+
+
+def cover(rows: int, columns: int, block: tuple[int, ...], max_pixels: int) -> Iterator[Window]:
+    """Cover an image once, with windows that each hold whole blocks or lie within one.
+
+    `block` is a `BlockGrid`, or only its rows and columns.
+    """
+    grid = BlockGrid(*block)
+    whole = Window(-grid.above, -grid.left, rows + grid.above, columns + grid.left)
+    block_rows, block_columns = min(grid.rows, whole.rows), min(grid.columns, whole.columns)
     blocks = max(1, max_pixels // (block_rows * block_columns))
-    down = max(1, blocks // -(-columns // block_columns))
-    for group in Window(0, 0, rows, columns).split(down * block_rows, blocks * block_columns):
-        yield from group.strips(max_pixels)
+    down = max(1, blocks // -(-whole.columns // block_columns))
+    for row, column, height, width in whole.split(down * block_rows, blocks * block_columns):
+        top, left = max(row, 0), max(column, 0)
+        yield from Window(top, left, row + height - top, column + width - left).strips(max_pixels)

@@ -1,10 +1,14 @@
 """Arrays in memory, and how the axes of any bare array map to rows, columns and bands."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes
 from cssnmf_cli.io.base.source import CubeLayout, Store, check_layout, take_bands
 from cssnmf_cli.io.base.windows import Window
@@ -59,7 +63,10 @@ def arrange(
     orders: list[Axes] = [(*pixel_axes, BAND), (BAND, *pixel_axes)]
     if axes and len(sides) == 2 and axes[1] == BAND:
         raise InputError(f"{name}: a matrix ({size}) has its bands first or last. Correct --axes.")
-    for order in [axes] if axes else orders[:: -1 if bands_first else 1]:
+    orders = orders[:: -1 if bands_first else 1]
+    if len(sides) == 3:
+        orders.append((pixel_axes[0], BAND, pixel_axes[1]))
+    for order in [axes] if axes else orders:
         if len(sides) == 3:
             rows, columns, bands = (sides[order.index(axis)] for axis in (ROW, COLUMN, BAND))
             if shape is None or tuple(shape) == (rows, columns):
@@ -87,6 +94,19 @@ def arrange_mask(
     if shape and max(sides, default=0) == np.prod(sides) == shape[0] * shape[1]:
         return Arrangement(shape[0], shape[1], 1, (*pixel_axes, BAND))
     return arrange((*sides, 1) if len(sides) == 2 else sides, None, name, pixel_axes=pixel_axes)
+
+
+def dense(sparse: Any, variable: str, name: object) -> np.ndarray:
+    """The values of one of SciPy's sparse matrices, unless they are too many."""
+    if 8 * math.prod(sparse.shape) > MAX_SPECTRA_BYTES:
+        limit = MAX_SPECTRA_BYTES // 2**20
+        raise InputError(
+            f"{name}: the sparse `{variable}` is past the limit of {limit} MiB when full."
+        )
+    with reading(name, ValueError):
+        columns = sparse.tocsc()
+        columns.check_format()  # an index that points outside it would be written there
+    return columns.toarray()
 
 
 class ArrayStore(Store):

@@ -5,7 +5,7 @@ GDAL and Spectral Python each misread or refuse headers that real software write
 
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +30,8 @@ DATA_TYPES = {
     15: "uint64",
 }
 _STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
+_DARKEST = 0.02  # no scene's brightest reflectance is lower
+_CENTRES = ("wavelength", "wavelengths", "wavenumber", "wavenumbers")
 _LIST_PUNCTUATION = str.maketrans({",": ";", "{": "(", "}": ")"})
 
 
@@ -82,35 +84,62 @@ class Header:
         values = None if self.word(key) == "none" else self.numbers(key, 1)
         return None if values is None else float(values[0])
 
-    def wavelengths(self, bands: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+    def wavelengths(
+        self, bands: int, ancillary: Collection[int] = ()
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Band centres and widths in nanometres. A faulty list is ignored, with a warning."""
         lists = []
-        for key in "wavelength", "fwhm":
+        centres = next((key for key in _CENTRES if key in self.fields), "wavelength")
+        units = self.word("wavelength units") if "length" in centres else "cm-1"
+        for key in centres, "fwhm":
             try:
                 lists.append(self.numbers(key, bands))
             except InputError as error:
                 warnings.warn(f"{error} It is ignored.", InputWarning, stacklevel=2)
                 lists.append(None)
-        return to_nanometres(lists[0], lists[1], self.word("wavelength units"), self.path)
+        return to_nanometres(lists[0], lists[1], units, self.path, ancillary)
 
     def bad_bands(self, bands: int) -> tuple[int, ...]:
         """The 1-based bands that `bbl` marks as bad."""
         good = self.numbers("bbl", bands)
         return () if good is None else tuple((np.flatnonzero(good == 0) + 1).tolist())
 
-    def scaling(self, bands: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Per-band gains and offsets from stored to physical values; None for no change."""
-        gains = self.numbers("data gain values", bands)
-        offsets = self.numbers("data offset values", bands)
+    def scaling(
+        self, bands: int, peak: Callable[[], float] | None = None
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Per-band gains and offsets from stored to physical values; None for no change.
+
+        `peak` gives a large stored value, which tells whether two scales are the same one.
+        """
+        kind = "data reflectance" if "data reflectance gain values" in self.fields else "data"
+        gains, offsets = (self.numbers(f"{kind} {key} values", bands) for key in ("gain", "offset"))
+        if kind != "data" and "data gain values" in self.fields:
+            self._warn("it has gains for both radiance and reflectance; it is read as reflectance.")
         divisor = self.number("reflectance scale factor")
+        if divisor == 0:
+            self._warn("its `reflectance scale factor` is 0, and is ignored.")
+            divisor = None
         if divisor is not None and not 1e-30 < divisor < 1e30:
             raise self.error(f"`reflectance scale factor` must be positive, not {divisor:g}.")
         if any(each is not None and not (np.abs(each) < 1e30).all() for each in (gains, offsets)):
-            raise self.error("`data gain values` and `data offset values` must be finite.")
+            raise self.error(f"`{kind} gain values` and `{kind} offset values` must be finite.")
+        if gains is not None and divisor is not None and divisor >= 100:
+            gain, is_same = np.median(gains), np.allclose(gains * divisor, 1, rtol=1e-4)
+            # Counts x 0.01 may be percent, which the factor 100 then rightly divides.
+            is_too_dark = peak() * gain / divisor < _DARKEST if peak else is_same
+            if 0.1 <= gain * divisor <= 10 and (is_too_dark or (is_same and divisor > 100)):
+                if not is_same:
+                    self._warn(
+                        "its gains give reflectance already, so its scale factor is ignored."
+                    )
+                divisor = None
         if divisor not in (None, 1):
             gains = (np.ones(bands) if gains is None else gains) / divisor
             offsets = None if offsets is None else offsets / divisor
         return gains, offsets
+
+    def _warn(self, problem: str) -> None:
+        warnings.warn(f"{self.path}: {problem}", InputWarning, stacklevel=3)
 
 
 def is_header(path: Path) -> bool:

@@ -1,8 +1,8 @@
 """A cube in an HDF5 dataset."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -11,10 +11,8 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.failures import reading
-from cssnmf_cli.io.base.source import BlockStore, take_bands
-from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import Arrangement
-from cssnmf_cli.io.containers.raw import BAND, COLUMN, ROW, RawArray
+from cssnmf_cli.io.containers.sliced import Index, SlicedArray, SlicedStore
 
 
 @contextmanager
@@ -39,6 +37,13 @@ def check_stored(dataset: h5py.Dataset, path: Path) -> None:
     if dataset.size and not dataset.is_virtual and not dataset.id.get_storage_size():
         size = " x ".join(map(str, dataset.shape))
         raise InputError(f"{path}: `{dataset.name}` claims {size} values, but holds none.")
+    settings = dataset.id.get_create_plist()
+    for code, _, _, label in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path}: `{dataset.name}` is compressed with {as_text(label)[:30] or code}, which "
+                "h5py lacks. Save it with gzip (zlib), or set HDF5_PLUGIN_PATH."
+            )
 
 
 def number_attribute(dataset: h5py.Dataset, key: str) -> float | None:
@@ -63,49 +68,24 @@ def read_wavelengths(
     return to_nanometres(centres[()], fwhm, units, path)
 
 
-class Hdf5Store(BlockStore):
-    """A 3-D dataset, or a matrix one of whose axes runs through the pixels."""
+@dataclass(frozen=True)
+class Hdf5Slicer:
+    """Reads part of a dataset. The file is open only meanwhile."""
 
-    def __init__(self, path: Path, name: str, arrangement: Arrangement) -> None:
-        self.path, self.name, self.arrangement = path.absolute(), name, arrangement
-        axes = arrangement.axes
-        with open_hdf5_file(path) as file:
-            dataset = file[name]
-            check_stored(dataset, path)
-            self.dtype, chunks = dataset.dtype, dataset.chunks
-            self.is_matrix = dataset.ndim == 2
-        block = RawArray(arrangement.shape, self.dtype, axes).block
-        if chunks and not self.is_matrix:
-            block = (chunks[axes.index(ROW)], chunks[axes.index(COLUMN)])
-        elif chunks and arrangement.bands > 1:
-            # Chunks do not end where lines do: with several to a block, few are decoded twice.
-            lines = math.ceil(4 * chunks[axes[0] == BAND] / max(block))
-            by_rows = axes.index(ROW) < axes.index(COLUMN)
-            block = (lines, block[1]) if by_rows else (block[0], lines)
-        super().__init__(arrangement.layout(self.dtype, path), block)
+    path: Path
+    name: str
 
-    def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
-        axes, shape = self.arrangement.axes, self.arrangement.shape
-        spans = (*window.slices, slice(int(bands[0]), int(bands[-1]) + 1))
+    def __call__(self, index: Index) -> np.ndarray:
         with open_hdf5_file(self.path) as file:
-            dataset = file[self.name]
-            if not self.is_matrix:
-                stored = dataset[tuple(spans[axis] for axis in axes)]
-            elif shape[BAND] == 1:
-                stored = dataset[()].reshape([shape[axis] for axis in axes])
-                stored = stored[tuple(spans[axis] for axis in axes)]
-            else:
-                stored = self._lines(dataset, spans)
-        return take_bands(stored.transpose(np.argsort(axes)), bands - bands[0])
+            return file[self.name][index]
 
-    def _lines(self, matrix: h5py.Dataset, spans: tuple[slice, ...]) -> np.ndarray:
-        """Read the whole lines of pixels that a window touches, and cut the window from them."""
-        axes = self.arrangement.axes
-        slow, fast = (axis for axis in axes if axis != BAND)
-        length = self.arrangement.shape[fast]
-        pixels = slice(spans[slow].start * length, spans[slow].stop * length)
-        if axes[0] == BAND:
-            values = matrix[spans[BAND], pixels]
-            return values.reshape(len(values), -1, length)[:, :, spans[fast]]
-        values = matrix[pixels, spans[BAND]]
-        return values.reshape(-1, length, values.shape[1])[:, spans[fast]]
+
+def hdf5_store(path: Path, name: str, arrangement: Arrangement) -> SlicedStore:
+    """A 3-D dataset, or a matrix one of whose axes runs through the pixels."""
+    with open_hdf5_file(path) as file:
+        dataset = file[name]
+        check_stored(dataset, path)
+        array = SlicedArray(
+            dataset.shape, dataset.dtype, Hdf5Slicer(path.absolute(), name), dataset.chunks
+        )
+    return SlicedStore(array, arrangement, path)

@@ -14,6 +14,7 @@ from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.text import one_line, read_start
+from cssnmf_cli.io.containers.arrays import dense
 
 _SIZE_NAMES = (
     ("nrow", "ncol"),
@@ -35,6 +36,9 @@ _WAVELENGTH_NAMES = (
     "wl",
     "wvl",
     "lambda",
+    "wavenumber",
+    "wavenumbers",
+    "wn",
 )
 # Codes of the v5 format.
 _MATRIX, _SPARSE_CLASS, _COMPLEX_FLAG = 14, 5, 0x800
@@ -85,7 +89,18 @@ class MatFile:
             from cssnmf_cli.io.containers import matfile_hdf5
 
             return matfile_hdf5.read_array(self._absolute, name)
-        return self._loaded()[name]
+        found = self._loaded()[name]
+        if not isinstance(found, np.ndarray):
+            found = self._loaded()[name] = dense(found, name, self.path)
+        return found
+
+    def part(self, name: str, index: tuple[slice, ...]) -> np.ndarray:
+        """Some of a dense variable, without loading the rest of a v7.3 file."""
+        if self.is_hdf5:
+            from cssnmf_cli.io.containers.hdf5_store import Hdf5Slicer
+
+            return Hdf5Slicer(self._absolute, name.replace(".", "/"))(index[::-1]).T
+        return self.array(name)[index]
 
     def texts(self, name: str) -> list[str] | None:
         """The strings of a cell array or the rows of a character matrix; None if there is none."""
@@ -140,7 +155,13 @@ class MatFile:
             return None, None
         widths = self.vector(("fwhm_nm", "fwhm"), bands)
         units = "nm" if centres[0].endswith("_nm") else None
+        units = "cm-1" if centres[0] in _WAVELENGTH_NAMES[-3:] else units
         return to_nanometres(centres[1], widths[1] if widths else None, units, self.path)
+
+    def bad_bands(self, bands: int) -> tuple[int, ...]:
+        """The 1-based bands that are 0 in the file's list of good ones."""
+        found = self.vector(("bbl", "good_bands", "goodbands", "good_wavelengths"), bands)
+        return () if found is None else tuple((np.flatnonzero(found[1] == 0) + 1).tolist())
 
     def _loaded(self) -> dict[str, np.ndarray]:
         with reading(self.path):
@@ -160,6 +181,8 @@ class MatFile:
 def _flatten(variables: dict[str, Any], prefix: str = "") -> dict[str, np.ndarray]:
     arrays: dict[str, np.ndarray] = {}
     for name, value in variables.items():
+        if hasattr(value, "toarray"):  # sparse: it is made dense only when it is asked for
+            arrays[prefix + name] = value
         if name.startswith("__") or not isinstance(value, np.ndarray):
             continue
         if value.dtype.names and value.size == 1:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
+from cssnmf_cli.io.containers.arrays import dense
 from cssnmf_cli.io.containers.hdf5_store import check_stored, list_datasets, open_hdf5_file
 
 _PREAMBLE = b"MATLAB 7.3 MAT-file, written by cssnmf".ljust(116) + bytes(8) + b"\x00\x02IM"
@@ -16,7 +17,12 @@ _PREAMBLE = b"MATLAB 7.3 MAT-file, written by cssnmf".ljust(116) + bytes(8) + b"
 def list_arrays(path: Path) -> list[tuple[str, tuple[int, ...], np.dtype]]:
     """The name, MATLAB shape and type of each numeric array."""
     with open_hdf5_file(path) as file:
-        return [
+        sparse = [
+            (name, (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), np.dtype(float))
+            for name, node in file.items()
+            if "MATLAB_sparse" in node.attrs
+        ]
+        return sparse + [
             (name.replace("/", "."), dataset.shape[::-1] or (1, 1), dataset.dtype)
             for name, dataset in list_datasets(file).items()
             if not name.startswith("#")
@@ -31,6 +37,8 @@ def read_array(path: Path, name: str) -> np.ndarray:
     """A whole numeric variable, such as spectra. Cubes are read by windows instead."""
     with open_hdf5_file(path) as file:
         dataset = file[name.replace(".", "/")]
+        if "MATLAB_sparse" in dataset.attrs:
+            return dense(_sparse(dataset), name, path)
         check_stored(dataset, path)
         if dataset.nbytes > MAX_SPECTRA_BYTES:
             limit = MAX_SPECTRA_BYTES // 2**20
@@ -76,6 +84,20 @@ def create(
     with path.open("r+b") as plain:
         plain.write(_PREAMBLE)
     return offset
+
+
+def is_sparse(path: Path, name: str) -> bool:
+    """Whether a variable is a sparse matrix, which cannot be read by windows."""
+    with open_hdf5_file(path) as file:
+        return "MATLAB_sparse" in file[name.replace(".", "/")].attrs
+
+
+def _sparse(group: h5py.Group) -> object:
+    from scipy.sparse import csc_array
+
+    values, rows, starts = (np.ravel(group.get(key, ())) for key in ("data", "ir", "jc"))
+    shape = (int(group.attrs["MATLAB_sparse"]), len(starts) - 1)
+    return csc_array((values.astype(float), rows.astype(int), starts.astype(int)), shape)
 
 
 def _is_text(node: h5py.HLObject) -> bool:

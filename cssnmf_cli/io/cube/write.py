@@ -95,7 +95,7 @@ def _start_envi(binary: Path, header: Path, layout: CubeLayout) -> RawArray:
     fields |= {"file type": "ENVI Standard", "interleave": interleave}
     fields["data ignore value"] = layout.nodata
     if layout.transform is not None:
-        from cssnmf_cli.io.containers.gdal import envi_map_fields
+        from cssnmf_cli.io.containers.envi_position import envi_map_fields
 
         fields |= envi_map_fields(layout.crs, layout.transform, header.name)
     fields |= wavelength_fields(layout.wavelengths_nm, layout.fwhm_nm)

@@ -10,15 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading, unpacking
 from cssnmf_cli.io.base.limits import MAX_DEFLATE_RATIO
-from cssnmf_cli.io.base.request import Request
+from cssnmf_cli.io.base.request import Request, format_axes
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.base.text import read_start
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.envi_header import DATA_TYPES, Header, find_header, read_header
 from cssnmf_cli.io.containers.raw import INTERLEAVES, RawArray, RawStore, Scratch, write_all
+from cssnmf_cli.io.readers.envi_sidecars import with_aux_fields, with_sidecars
+from cssnmf_cli.io.readers.unnamed_axes import residuals, usable
 
 BINARY_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex")
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -35,7 +38,7 @@ _NEVER_ENVI: tuple[str, ...] = (
     ".sta",
     ".nc",
 )
-_NEVER_ENVI += TIFF_SUFFIXES
+_NEVER_ENVI += (*TIFF_SUFFIXES, ".zip", ".tar")
 _UNPACKED = RecentCache(2)
 
 
@@ -76,8 +79,8 @@ def open_by_header(path: Path, request: Request) -> Source:
     header = read_header(path)
     binary = find_binary(header)
     if binary.suffix.lower() not in TIFF_SUFFIXES and not describes_tiff(header):
-        return open_envi(header, binary)
-    from cssnmf_cli.io.readers.raster import open_tiff
+        return open_envi(header, binary, request)
+    from cssnmf_cli.io.readers.tiff import open_tiff
 
     return open_tiff(binary, request)
 
@@ -87,26 +90,35 @@ def open_by_binary(path: Path, request: Request) -> Source | None:
     if path.suffix.lower() in _NEVER_ENVI or read_start(path, 11) == b"EHFA_HEADER":
         return None
     beside = find_header(path)
-    return open_envi(read_header(beside), path) if beside else None
+    return open_envi(read_header(beside), path, request) if beside else None
 
 
-def open_envi(header: Header, binary: Path) -> Source:
+def open_envi(header: Header, binary: Path, request: Request) -> Source:
     """Open an ENVI image."""
     if is_library(header):
         raise header.error(
             "it is a spectral library, not a cube. Give it to --library, --endmembers or --truth."
         )
+    if "interleave" not in header.fields:
+        interleave = _find_interleave(header, binary, request)
+        header = replace(header, fields={**header.fields, "interleave": interleave})
     layout, store = open_binary(header, binary)
-    wavelengths, fwhm = header.wavelengths(layout.bands)
-    layout = replace(layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm)
+    header, aux = with_aux_fields(header, binary)
+    names = tuple(header.items("band names"))
+    ancillary = ancillary_bands(names) if len(names) == layout.bands else {}
+    wavelengths, fwhm = header.wavelengths(layout.bands, ancillary)
+    if wavelengths is None and len(names) == layout.bands and "wavelength" not in header.fields:
+        wavelengths = wavelengths_in_names(names, header.path, ancillary)
+    nodata = header.number("data ignore value")
+    layout = replace(layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm, nodata=nodata)
     if "map info" in header.fields:
-        from cssnmf_cli.io.containers.gdal import envi_position
+        from cssnmf_cli.io.containers.envi_position import envi_position
 
         crs, transform = envi_position(header.fields, header.path)
         layout = replace(layout, crs=crs, transform=transform)
-    gains, offsets = header.scaling(layout.bands)
-    return Source(
-        f"ENVI {(header.word('interleave') or 'bsq').upper()}",
+    gains, offsets = header.scaling(layout.bands, lambda: np.median(_middle(layout, store).max(1)))
+    source = Source(
+        f"ENVI {header.word('interleave').upper()}",
         layout,
         store,
         (header.path, binary),
@@ -114,9 +126,49 @@ def open_envi(header: Header, binary: Path) -> Source:
         gains=gains,
         offsets=offsets,
         is_classification="classification" in header.word("file type"),
-        band_names=tuple(header.items("band names")),
-        axes=INTERLEAVES[header.word("interleave") or "bsq"],
+        band_names=names,
+        ancillary_bands=ancillary,
+        axes=INTERLEAVES[header.word("interleave")],
     )
+    return with_sidecars(source, binary, aux)
+
+
+def _middle(layout: CubeLayout, store: Store) -> np.ndarray:
+    """(pixels, bands) from the middle of the image."""
+    rows, columns = min(layout.rows, 32), min(layout.columns, 64)
+    window = Window((layout.rows - rows) // 2, (layout.columns - columns) // 2, rows, columns)
+    return usable(store.read(window, np.arange(layout.bands))).reshape(-1, layout.bands)
+
+
+def _find_interleave(header: Header, binary: Path, request: Request) -> str:
+    """For a header that gives none: by `--axes`, by the binary's suffix, or by its values."""
+    if request.axes:
+        named = (name for name, axes in INTERLEAVES.items() if axes == request.axes)
+        if (name := next(named, None)) is None:
+            raise header.error("ENVI stores its rows before its columns. Correct --axes.")
+        return name
+    if (suffix := Path(binary.name.lower().removesuffix(".gz")).suffix[1:]) in INTERLEAVES:
+        return suffix
+    if (count := min(header.integer("bands"), 32)) < 3:
+        return "bsq"
+    left = {}
+    with warnings.catch_warnings(action="ignore"):  # they come again when it is opened
+        for name in INTERLEAVES:
+            pixels = _middle(
+                *open_binary(replace(header, fields={**header.fields, "interleave": name}), binary)
+            )
+            left[name] = residuals(pixels.T, count)[-1]
+    best, second = sorted(left, key=left.__getitem__)[:2]
+    if left["bsq"] - left[best] < np.log(1.5):
+        return "bsq"
+    if left[second] - left[best] < np.log(3):
+        raise header.error(
+            "it has no `interleave`, and its values leave doubt. Add a line such as "
+            f"`interleave = {best}`, or give --axes {format_axes(INTERLEAVES[best])}."
+        )
+    message = f"{header.path}: it has no `interleave`; it is read as {best}, as its values show."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return best
 
 
 def open_binary(header: Header, binary: Path) -> tuple[CubeLayout, Store]:

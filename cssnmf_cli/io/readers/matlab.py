@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, take_bands
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.containers.arrays import Arrangement, arrange, arrange_mask
+from cssnmf_cli.io.containers.arrays import Arrangement, ArrayStore, arrange, arrange_mask
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
+from cssnmf_cli.io.containers.sliced import decoded_once
+from cssnmf_cli.io.readers.unnamed_axes import Custom, find_axes, usable
 
 # MATLAB's arrays are handled transposed, which is how they lie in memory and in HDF5.
 _COLUMN_MAJOR = (COLUMN, ROW)
@@ -44,19 +47,25 @@ def open_matlab(path: Path, request: Request) -> Source:
     source = variable_source(file, variable, _arrange(file, variable, request))
     wavelengths, fwhm = file.wavelengths(source.layout.bands)
     layout = replace(source.layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm)
-    return replace(source, layout=_with_position(file, layout), axes=request.axes)
+    bad_bands = file.bad_bands(layout.bands)
+    return replace(
+        source, layout=_with_position(file, layout), bad_bands=bad_bands, axes=request.axes
+    )
 
 
 def variable_source(file: MatFile, variable: Variable, arrangement: Arrangement) -> Source:
     """One variable as a cube."""
     layout = arrangement.layout(variable.dtype, file.path)
-    store: Store
+    store: Store = _LoadedStore(file, variable.name, arrangement)
     if file.is_hdf5:
-        from cssnmf_cli.io.containers.hdf5_store import Hdf5Store
+        from cssnmf_cli.io.containers.hdf5_store import hdf5_store
+        from cssnmf_cli.io.containers.matfile_hdf5 import is_sparse
 
-        store = Hdf5Store(file.path, variable.name.replace(".", "/"), arrangement)
-    else:
-        store = _LoadedStore(file, variable.name, arrangement)
+        if is_sparse(file.path, variable.name):
+            store = ArrayStore(arrangement.view(file.array(variable.name).T))
+        else:
+            sliced = hdf5_store(file.path, variable.name.replace(".", "/"), arrangement)
+            store = decoded_once(sliced, layout, file.path)
     version = "v7.3" if file.is_hdf5 else "v5"
     return Source(f"MATLAB {version}", layout, store, (file.path,), variable.name)
 
@@ -65,17 +74,48 @@ def arrange_variable(
     file: MatFile, variable: Variable, shape: tuple[int, int] | None, bands_last: bool = True
 ) -> Arrangement:
     """The variable as an image of `shape`, with its bands on MATLAB's last axis if both fit."""
+    order = (ROW, COLUMN) if _is_hysupp(file) and len(variable.shape) == 2 else _COLUMN_MAJOR
     try:
-        return arrange(variable.shape[::-1], shape, file.path, bands_last, _COLUMN_MAJOR)
+        found = arrange(variable.shape[::-1], shape, file.path, bands_last, order)
     except InputError as error:
         wanted = "an image of {} x {} pixels".format(*shape) if shape else "a cube"
         raise InputError(f"{file.path}: {variable} is not {wanted}.") from error
+    if len(variable.shape) == 3 or not _runs_the_other_way(file, variable, found):
+        return found
+    way = "column by column" if order[0] == ROW else "row by row"
+    message = f"{file.path}: the pixels of {variable} are read {way}, as their values show."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return arrange(variable.shape[::-1], shape, file.path, bands_last, order[::-1])
+
+
+def _is_hysupp(file: MatFile) -> bool:
+    """HySUPP's files are written by NumPy, so their pixels run row by row."""
+    names = set(file.variables)
+    return {"H", "W"} <= names and bool({"L", "p", "N"} & names) and bool({"Y", "A"} & names)
+
+
+def _runs_the_other_way(file: MatFile, variable: Variable, found: Arrangement) -> bool:
+    """Whether pixels are beyond doubt more like those a line of the other length away."""
+    by_rows = found.axes.index(ROW) < found.axes.index(COLUMN)
+    length, other = (found.columns, found.rows) if by_rows else (found.rows, found.columns)
+    if length == other or min(length, other) < 8 or variable.dtype.kind == "c":
+        return False
+    lines = min(other, 16 * max(length, other) // length)
+    start = (other - lines) // 2
+    window = Window(start, 0, lines, length) if by_rows else Window(0, start, length, lines)
+    bands = np.unique(np.linspace(0, found.bands - 1, 8).astype(int))
+    values = usable(variable_source(file, variable, found).store.decode(window, bands))
+    pixels = (values if by_rows else values.transpose(1, 0, 2)).reshape(-1, len(bands))
+    beside, assumed, instead = (
+        np.abs(pixels[lag:] - pixels[:-lag]).mean() for lag in (1, length, other)
+    )
+    return bool(instead < assumed / 2 and beside < assumed / 1.5)
 
 
 def _holds(variable: Variable, shape: tuple[int, int]) -> bool:
     if len(variable.shape) == 2:
         return shape[0] * shape[1] in variable.shape
-    return tuple(shape) in (variable.shape[:2], variable.shape[1:])
+    return tuple(shape) in (variable.shape[:2], variable.shape[1:], variable.shape[::2])
 
 
 def _find_cube(file: MatFile, request: Request) -> Variable:
@@ -84,6 +124,8 @@ def _find_cube(file: MatFile, request: Request) -> Variable:
         if request.variable not in file.variables:
             raise InputError(f"{path}: it has no numeric array `{request.variable}`. {holds}")
         return file.variables[request.variable]
+    if _is_hysupp(file) and "Y" in file.variables:  # beside it may be a large library
+        return file.variables["Y"]
     arrays = [v for v in file.variables.values() if len(v.shape) in (2, 3) and min(v.shape) > 1]
     arrays += [v for v in file.variables.values() if len(v.shape) == 3 and v not in arrays]
     arrays = [variable for variable in arrays if variable.size >= _FEWEST_VALUES]
@@ -149,16 +191,25 @@ def _arrange(file: MatFile, variable: Variable, request: Request) -> Arrangement
             InputWarning,
             stacklevel=2,
         )
-    if request.axes:
-        slow, middle, fast = request.axes
+    stated_bands = file.count("nband", "nbands", "bands", "l")
+    fitting = [
+        side for side in variable.shape if side == stated_bands or file.has_wavelengths(side)
+    ]
+    axes = request.axes
+    if len(variable.shape) == 3 and variable.size and variable.dtype.kind != "c":
+        asked, read = replace(request, shape=shape), partial(file.part, variable.name)
+        axes = find_axes(variable.shape, read, asked, file.path, fitting, custom=Custom.FIRM)
+        if shape and not request.axes and not _holds(variable, shape):
+            axes = None
+    if axes:
+        slow, middle, fast = axes
         stored = (fast, middle, slow)
         if len(variable.shape) == 2:  # the matrix is transposed, but its pixels keep their order
             stored = (middle, fast, slow) if slow == BAND else (fast, slow, middle)
-            stored = request.axes if middle == BAND else stored
+            stored = axes if middle == BAND else stored
         return arrange(variable.shape[::-1], shape, file.path, axes=stored)
     first, last = variable.shape[0], variable.shape[-1]
-    stated_bands = file.count("nband", "nbands", "bands", "l")
-    first_fits, last_fits = (n == stated_bands or file.has_wavelengths(n) for n in (first, last))
+    first_fits, last_fits = first in fitting, last in fitting
     usually_last = len(variable.shape) != 2 or last < first
     bands_last = usually_last if first_fits == last_fits else last_fits
     return arrange_variable(file, variable, shape, bands_last)

@@ -1,9 +1,11 @@
 """NumPy's .npy: rows x columns x bands, or pixels x bands."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 
+import numpy as np
 from numpy.lib import format as npy
 
 from cssnmf_cli.io.base.failures import reading, require_size
@@ -11,6 +13,7 @@ from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import arrange, arrange_mask
 from cssnmf_cli.io.containers.raw import BAND, RawArray, RawStore
+from cssnmf_cli.io.readers.unnamed_axes import find_axes
 
 # A matrix with more columns than this, and than it has rows, is taken as bands x pixels.
 _MOST_LIKELY_BANDS = 2500
@@ -28,9 +31,13 @@ def open_npy(path: Path, request: Request) -> Source:
     else:
         wide = len(sides) == 2 and sides[1] > max(sides[0], _MOST_LIKELY_BANDS)
         arrangement = arrange(sides, request.shape, path, bands_first=wide, axes=request.axes)
+    require_size(path, offset + math.prod(sides) * dtype.itemsize * (dtype.kind in "buif"))
+    if len(sides) == 3 and min(sides) and dtype.kind in "buif" and not request.as_mask:
+        mapped = np.memmap(path, dtype, "r", offset, sides, "F" if fortran_order else "C")
+        axes = find_axes(sides, mapped.__getitem__, request, path)
+        arrangement = arrange(sides, request.shape, path, axes=axes)
     layout = arrangement.layout(dtype, path)
     array = RawArray(arrangement.shape, dtype, arrangement.axes, offset)
-    require_size(path, array.end)
     if fortran_order:
         slow, middle, fast = array.axes
         if len(sides) == 3 or request.as_mask:

@@ -1,5 +1,9 @@
 """GeoTIFF, and any other raster that GDAL opens."""
 
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +16,35 @@ from cssnmf_cli.io.base.failures import reading, require_size
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import BlockStore, CubeLayout, Source, check_layout, take_bands
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.bundle import Member, unpacked
+from cssnmf_cli.io.containers.envi_position import envi_position
 from cssnmf_cli.io.containers.gdal import (
     GDAL_ERRORS,
-    envi_position,
     gdal_window,
     open_raster,
     position,
 )
+from cssnmf_cli.io.containers.sliced import decoded_once
+from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, open_by_binary
 from cssnmf_cli.io.readers.raster_bands import BandTags
 
 _RAW_DRIVERS = ("EHdr", "ENVI", "GenBin", "PAux")
+_SEQUENTIAL_DRIVERS = ("PNG", "JPEG")  # a row is decoded only after all those above it
 
 
 class GdalStore(BlockStore):
     """Each read opens the file anew: threads share nothing, and GDAL's cache never builds up."""
 
-    def __init__(self, name: str, layout: CubeLayout, dataset: Any, indexes: list[int]) -> None:
-        super().__init__(layout, dataset.block_shapes[0])
+    def __init__(
+        self, name: str, layout: CubeLayout, dataset: Any, indexes: list[int], packed: Member | None
+    ) -> None:
+        is_sequential = dataset.driver in _SEQUENTIAL_DRIVERS
+        super().__init__(layout, dataset.shape if is_sequential else dataset.block_shapes[0])
         self.name, self.dtype, self.indexes = name, layout.dtype, np.array(indexes)
+        self.packed = packed and replace(packed, root=packed.root.absolute())
+        self.bands_at_once = int(
+            dataset.interleaving == Interleaving.band and bool(dataset.compression)
+        )
         self.alpha = next((i for i in dataset.indexes if i not in set(indexes)), None)
         flags = dataset.mask_flag_enums[0]
         self.has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
@@ -38,11 +53,7 @@ class GdalStore(BlockStore):
     def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
         # GDAL copies uncompressed pixels straight through if all bands are wanted, in that order.
         direct = self.is_plain_bip and 2 * len(bands) > len(self.indexes)
-        with (
-            reading(self.name, *GDAL_ERRORS),
-            rasterio.Env(GTIFF_DIRECT_IO=direct),
-            open_raster(self.name) as dataset,
-        ):
+        with self._opened(GTIFF_DIRECT_IO=direct) as dataset:
             if not direct:
                 values = dataset.read(self.indexes[bands].tolist(), window=gdal_window(window))
                 return values.transpose(1, 2, 0)
@@ -53,15 +64,20 @@ class GdalStore(BlockStore):
     def present(self, window: Window) -> np.ndarray | None:
         if self.alpha is None and not self.has_mask:
             return None
-        with reading(self.name, *GDAL_ERRORS), rasterio.Env(), open_raster(self.name) as dataset:
+        with self._opened() as dataset:
             if self.has_mask:
                 return dataset.read_masks(1, window=gdal_window(window)) != 0
             return dataset.read(self.alpha, window=gdal_window(window)) != 0
 
-
-def open_tiff(path: Path, request: Request) -> Source:
-    """Open a TIFF."""
-    return open_gdal(path, request.variable)
+    @contextmanager
+    def _opened(self, **settings: object) -> Iterator[Any]:
+        with (
+            unpacked(self.packed) if self.packed else nullcontext(self.name) as name,
+            reading(self.name, *GDAL_ERRORS),
+            rasterio.Env(**settings),
+            open_raster(name) as dataset,
+        ):
+            yield dataset
 
 
 def open_raster_file(path: Path, request: Request) -> Source | None:
@@ -73,12 +89,33 @@ def open_raster_file(path: Path, request: Request) -> Source | None:
     return open_gdal(path, request.variable)
 
 
-def open_gdal(path: Path, variable: str | None = None) -> Source:
-    """Open a raster, or the subdataset `variable` of a container."""
+def open_gdal(path: Path, variable: str | None = None, name: str | None = None) -> Source:
+    """Open a raster, a container's subdataset `variable`, or what GDAL calls `name`."""
     with reading(path, *GDAL_ERRORS), rasterio.Env():
-        name, variable = _choose_dataset(path, variable)
+        if name is None:
+            name, variable = _choose_dataset(path, variable)
         with open_raster(name) as dataset:
-            return _describe(dataset, path, name, variable)
+            require_size(path, _needed_bytes(dataset))
+            return replace(_describe(dataset, path, name), variable=variable)
+
+
+def open_member(member: Member) -> Source:
+    """Open an image of a product, in a folder or in an archive."""
+    if not member.size:
+        raise InputError(
+            f"{member.path}: the image is empty (0 bytes). Download the product again."
+        )
+    if member.archive is None:
+        is_envi = member.path.suffix.lower() in BINARY_SUFFIXES
+        return (is_envi and open_by_binary(member.path, Request())) or open_gdal(member.path)
+    name = member.gdal_name
+    with reading(member.path, *GDAL_ERRORS), rasterio.Env(), open_raster(name) as dataset:
+        if member.size < _needed_bytes(dataset):
+            raise InputError(
+                f"{member.path}: it ends before its last pixel. The file is cut short."
+            )
+        source = _describe(dataset, member.path, name, member if member.is_packed else None)
+    return replace(source, files=(member.file,))
 
 
 def _choose_dataset(path: Path, variable: str | None) -> tuple[str, str | None]:
@@ -93,16 +130,19 @@ def _choose_dataset(path: Path, variable: str | None) -> tuple[str, str | None]:
     )
 
 
-def _describe(dataset: Any, path: Path, name: str, variable: str | None) -> Source:
+def _describe(dataset: Any, path: Path, name: str, packed: Member | None = None) -> Source:
     check_layout(CubeLayout(dataset.height, dataset.width, dataset.count, dataset.dtypes[0]), path)
     if len(set(dataset.dtypes)) > 1 or len(set(map(str, dataset.nodatavals))) > 1:
         raise InputError(
             f"{path}: its bands differ in type or in nodata value. "
             "Make them alike, for example with `gdalwarp -ot Float32 -dstnodata nan`."
         )
-    _check_complete(dataset, path)
     colours = dataset.colorinterp
-    indexes = [i for i in dataset.indexes if colours[i - 1] != ColorInterp.alpha] or [1]
+    indexes = [
+        i
+        for i in dataset.indexes
+        if colours[i - 1] != ColorInterp.alpha or not _is_mask(dataset, i)
+    ] or [1]
     tags = BandTags(dataset, indexes, path)
     crs, transform = position(dataset)
     if transform is None and tags.sidecar and "map info" in tags.sidecar.fields:
@@ -116,19 +156,39 @@ def _describe(dataset: Any, path: Path, name: str, variable: str | None) -> Sour
     return Source(
         "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver,
         layout,
-        GdalStore(name, layout, dataset, indexes),
+        decoded_once(GdalStore(name, layout, dataset, indexes, packed), layout, path),
         tuple({file.absolute(): file for file in reversed(files)}.values())[::-1],
-        variable,
+        None,
         tags.bad_bands(),
         gains,
         offsets,
         is_classification=colours[0] == ColorInterp.palette,
-        band_names=tuple(name or "" for name in dataset.descriptions),
+        band_names=tags.names,
+        ancillary_bands=tags.ancillary,
     )
 
 
-def _check_complete(dataset: Any, path: Path) -> None:
-    """Refuse at once a file that ends early. GDAL would read a raw one as zeros."""
+def _is_mask(dataset: Any, index: int) -> bool:
+    """Whether an alpha band is mostly opaque where it is not clear. A fourth colour is not."""
+    rows, columns = min(dataset.height, 64), min(dataset.width, 64)
+    corners = itertools.product(
+        *(
+            {round(at) for at in np.linspace(0, room, 5)}
+            for room in (dataset.height - rows, dataset.width - columns)
+        )
+    )
+    values = np.array(
+        [
+            dataset.read(index, window=gdal_window(Window(top, left, rows, columns)))
+            for top, left in corners
+        ]
+    )
+    shown = values[values != 0]
+    return not shown.size or 2 * np.count_nonzero(shown == shown.max()) > shown.size
+
+
+def _needed_bytes(dataset: Any) -> int:
+    """The least size of a whole file. GDAL would read a raw one that ends early as zeros."""
     needed = 0
     if dataset.driver in _RAW_DRIVERS:
         values = dataset.height * dataset.width * dataset.count
@@ -138,4 +198,4 @@ def _check_complete(dataset: Any, path: Path) -> None:
         last = f"{(dataset.width - 1) // columns}_{(dataset.height - 1) // rows}"
         extent = (f"BLOCK_OFFSET_{last}", f"BLOCK_SIZE_{last}")
         needed = sum(int(dataset.get_tag_item(key, "TIFF", dataset.count) or 0) for key in extent)
-    require_size(path, needed)
+    return needed

@@ -1,6 +1,5 @@
 """The many places where a GeoTIFF may keep what it knows about its bands."""
 
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.errors import InputWarning
-from cssnmf_cli.io.base.bands import known_unit, to_nanometres
+from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
+from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.containers.envi_header import Header, find_header, read_header
 from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, describes_tiff
 
-_WITH_UNIT = re.compile(r"(?<![\d.])(\d+\.?\d*)[\s_]*([^\W\d_]+(?:-1)?)")
-_BARE = re.compile(r"(?:.*\()?\s*X?(\d+\.\d+|(?<![(\d])\d+)\s*\)?")
 Texts = Sequence[str | None]
 
 
@@ -23,24 +21,34 @@ class BandTags:
 
     def __init__(self, dataset: Any, indexes: list[int], path: Path) -> None:
         self.dataset, self.indexes, self.path = dataset, indexes, path
-        self.tags = [_lower(dataset.tags(index)) for index in indexes]
+        self.tags = [
+            _lower(dataset.tags(at, ns="ENVI")) | _lower(dataset.tags(at)) for at in indexes
+        ]
         self.sidecar = self._find_sidecar()
         embedded = {
             key.replace("_", " "): value.strip("{} ")
             for key, value in _lower(dataset.tags(ns="ENVI")).items()
         }
         self.header = self.sidecar or Header(path, embedded)
+        descriptions, listed = dataset.descriptions, self.header.items("band names")
+        self.names = tuple(descriptions[index - 1] or "" for index in indexes)
+        if not any(self.names) and len(listed) == len(indexes):
+            self.names = tuple(listed)
+        self.ancillary = ancillary_bands(self.names)
 
     def wavelengths(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Band centres and widths in nanometres, from the most exact place that has them."""
         count = len(self.indexes)
-        centres = _numbers([tags.get("wavelength") for tags in self.tags])
-        units = (_lower(self.dataset.tags()) | self.tags[0]).get("wavelength_units")
-        widths = _numbers([tags.get("fwhm") for tags in self.tags])
+        centres = self._by_band(self.tags, "wavelength")
+        stated = (
+            tags.get("wavelength_units") for tags in (*self.tags, _lower(self.dataset.tags()))
+        )
+        units = next(filter(None, stated), self.header.word("wavelength units"))
+        widths = self._by_band(self.tags, "fwhm")
         if centres is not None and (widths is not None or "wavelength" not in self.header.fields):
-            return to_nanometres(centres, widths, units, self.path)
+            return to_nanometres(centres, widths, units, self.path, self.ancillary)
         if "wavelength" in self.header.fields:
-            return self.header.wavelengths(count)
+            return self.header.wavelengths(count, self.ancillary)
         return next(self._rounded_wavelengths(), (None, None))
 
     def bad_bands(self) -> tuple[int, ...]:
@@ -64,15 +72,17 @@ class BandTags:
 
     def _rounded_wavelengths(self) -> Iterator[tuple[np.ndarray | None, np.ndarray | None]]:
         imagery = [_lower(self.dataset.tags(index, ns="IMAGERY")) for index in self.indexes]
-        centres = _numbers([tags.get("central_wavelength_um") for tags in imagery])
+        centres = self._by_band(imagery, "central_wavelength_um")
         if centres is not None:
-            widths = _numbers([tags.get("fwhm_um") for tags in imagery])
-            yield to_nanometres(centres, widths, "um", self.path)
-        descriptions = self.dataset.descriptions
-        texts, units = zip(*(_described(descriptions[i - 1]) for i in self.indexes), strict=True)
-        centres = _numbers(texts)
-        if centres is not None and len(set(units)) == 1 and (units[0] or _spectral(centres)):
-            yield to_nanometres(centres, None, units[0], self.path)
+            widths = self._by_band(imagery, "fwhm_um")
+            yield to_nanometres(centres, widths, "um", self.path, self.ancillary)
+        yield wavelengths_in_names(self.names, self.path, self.ancillary), None
+
+    def _by_band(self, tags: list[dict[str, str]], key: str) -> np.ndarray | None:
+        """The numbers under `key`, if every band of the spectrum has one."""
+        return _numbers(
+            ["0" if n in self.ancillary else each.get(key) for n, each in enumerate(tags, 1)]
+        )
 
     def _find_sidecar(self) -> Header | None:
         found = find_header(self.path) if self.dataset.driver == "GTiff" else None
@@ -93,7 +103,7 @@ class BandTags:
 
 
 def _lower(tags: dict[str, str]) -> dict[str, str]:
-    return {key.lower(): value for key, value in tags.items()}
+    return {key.lower().replace(" ", "_"): value for key, value in tags.items()}
 
 
 def _numbers(texts: Texts) -> np.ndarray | None:
@@ -102,20 +112,3 @@ def _numbers(texts: Texts) -> np.ndarray | None:
         return np.array([float(text or "") for text in texts])
     except ValueError:
         return None
-
-
-def _described(description: str | None) -> tuple[str | None, str | None]:
-    """The number and unit in `band 1 (418.24 Nanometers)`, `B1 (0.4174)` or `560.84`."""
-    text = (description or "").strip()[-200:]
-    for number, unit in reversed(_WITH_UNIT.findall(text)):
-        if known_unit(unit) not in (None, "m", "meter", "cm", "mm"):  # those are pixel sizes
-            return number, unit
-    bare = _BARE.fullmatch(text)
-    return bare[1] if bare else None, None
-
-
-def _spectral(numbers: np.ndarray) -> bool:
-    """Whether bare numbers are likely wavelengths, and not band numbers, years or dates."""
-    whole = (numbers == numbers.round()).all()
-    counted = whole and (numbers.min() < 300 or numbers.min() > 1900)
-    return bool(not counted and numbers.max() < 20_000 and len(set(numbers)) == len(numbers))

@@ -4,6 +4,8 @@ A reader is `(path, request) -> Source | None`, where None means that the file i
 after all. Help lists the formats, so this module loads no numerical library.
 """
 
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +17,8 @@ from cssnmf_cli.io.base.request import COLUMN, ROW, Request, format_axes
 if TYPE_CHECKING:
     from cssnmf_cli.io.base.source import Source
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_ARCHIVES = (".zip", ".tar")
+_HDF5 = b"\x89HDF"
 
 
 def _is_file(glimpse: Glimpse) -> bool:
@@ -23,18 +26,44 @@ def _is_file(glimpse: Glimpse) -> bool:
 
 
 def _is_hdf5(glimpse: Glimpse) -> bool:
-    return glimpse.start.startswith(b"\x89HDF")
+    """Its signature may follow a user block."""
+    return any(glimpse.start.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
+
+
+def _is_bundle(glimpse: Glimpse) -> bool:
+    return glimpse.is_folder or glimpse.suffix in _ARCHIVES
+
+
+def _bundle_or(name: str) -> Callable[[Glimpse], bool]:
+    """A product is named by its folder or archive, or by a file of it whose name has `name`."""
+    return lambda glimpse: _is_bundle(glimpse) or bool(re.search(name, glimpse.path.name, re.I))
 
 
 _MATLAB = Format("MATLAB", "matlab:open_matlab", (".mat",), magic=(b"MATLAB",))
 FORMATS = (
+    Format("Zarr", "cf.files:open_zarr", test=_is_bundle),
+    Format("EnMAP", "products.enmap:open_enmap", test=_bundle_or(r"METADATA\.XML|SPECTRAL_IMAGE")),
+    Format(
+        "Landsat", "multispectral.landsat:open_landsat", test=_bundle_or(r"MTL\.(txt|xml|json)$")
+    ),
+    Format("Sentinel-2", "multispectral.sentinel2:open_sentinel2", test=_bundle_or("^MTD_MSIL")),
+    Format("a folder of bands", "multispectral.band_files:open_band_folder", test=_is_bundle),
     Format("ENVI", "envi:open_by_header", (".hdr",)),
     _MATLAB,
     Format("NumPy", "npy:open_npy", (".npy",), magic=(b"\x93NUMPY",)),
-    Format("EMIT", "products.emit:open_emit", (".nc",), _is_hdf5),
-    Format("NEON", "products.neon:open_neon", (".h5",), _is_hdf5),
-    Format("HDF5", "hdf5:open_hdf5", (".h5",), _is_hdf5),
-    Format("GeoTIFF", "raster:open_tiff", magic=(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    Format("EMIT", "products.emit:open_emit", test=_is_hdf5),
+    Format("NEON", "products.neon:open_neon", test=_is_hdf5),
+    Format("PRISMA", "products.prisma:open_prisma", test=_is_hdf5),
+    Format("Tanager", "products.tanager:open_tanager", test=_is_hdf5),
+    Format("PACE", "products.pace:open_pace", test=_is_hdf5),
+    Format("HDF5", "cf.files:open_hdf5", test=_is_hdf5),
+    Format("netCDF", "cf.files:open_netcdf3", magic=(b"CDF\x01", b"CDF\x02", b"CDF\x05")),
+    Format("GeoTIFF", "tiff:open_tiff", magic=(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    Format(
+        "a table of pixels",
+        "table.pixel_table:open_table",
+        (".csv", ".tsv", ".txt", ".xlsx", ".xls"),
+    ),
     Format("ENVI", "envi:open_by_binary", test=_is_file),
     Format("other GDAL rasters", "raster:open_raster_file", test=_is_file),
 )
@@ -49,10 +78,6 @@ def open_source(path: Path, request: Request) -> "Source":
     """Open a file or a folder with the first reader that takes it."""
     with reading(path):
         glimpse = Glimpse.of(path)
-        if glimpse.suffix in _TABLES:
-            raise InputError(
-                f"{path}: a table is not a cube. Spectra go to --endmembers, --library or --truth."
-            )
         for each in FORMATS:
             if each.claims(glimpse) and (source := each.load(__package__)(path, request)):
                 _check_axes(source, request, path)
@@ -77,6 +102,8 @@ def _unknown(glimpse: Glimpse) -> InputError:
     path, known = glimpse.path, f"in a known format ({names_of(FORMATS)})"
     if glimpse.is_folder:
         return InputError(f"{path}: it is a folder, and not a cube {known}. Name a file in it.")
+    if glimpse.suffix in (*_ARCHIVES, ".gz", ".tgz", ".7z", ".rar"):
+        return InputError(f"{path}: it is an archive, and not a product {known}. Unpack it first.")
     names = header_names(path)
     if present := next((name for name in names if name.is_file()), None):
         read_header(present)  # says what is wrong with it

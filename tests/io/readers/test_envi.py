@@ -101,7 +101,7 @@ def test_either_file_may_be_named(tmp_path, data_name, header_name):
         ({"bbl": "{1, 0}"}, "`bbl` has 2 values, but should have 12"),
         ({"bbl": listed([0] * BANDS)}, "no band is left"),
         ({"wavelength": "{400, 500"}, "no closing brace"),
-        ({"reflectance_scale_factor": 0}, "must be positive"),
+        ({"reflectance_scale_factor": -1}, "must be positive"),
         ({"major_frame_offsets": "{4, 0}"}, "not supported"),
         ({"file_type": "ENVI Spectral Library"}, "spectral library, not a cube"),
     ],

@@ -92,7 +92,7 @@ def test_neon_agrees_with_h5py(data):
     ("name", "cause"),
     [
         ("formats/emit_netcdf/EMIT_L2A_MASK_001_20220827T060753_9999999_999.nc", "mask product"),
-        ("formats/emit_envi/basic_endmember_library.csv", "a table is not a cube"),
+        ("field/made/clean_endmembers.csv", "a table is not a cube"),
         ("formats/enmapbox_envi/library_berlin.sli", "spectral library"),
         ("formats/enmapbox_envi/gamsberg_field_library", "spectral library"),
         ("formats/gdal_envi/testenviclasses", "classification"),

@@ -16,9 +16,9 @@ from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.base.windows import Window, cover
 from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.hdf5_store import (
-    Hdf5Store,
     as_text,
     check_stored,
+    hdf5_store,
     number_attribute,
     open_hdf5_file,
     read_wavelengths,
@@ -40,7 +40,7 @@ class _GridStore(Store):
 
     def __init__(self, path: Path, swath: h5py.Dataset) -> None:
         self.path, self._key = path.absolute(), uuid.uuid4()
-        self.swath = Hdf5Store(path, swath.name, arrange(swath.shape, None, path))
+        self.swath = hdf5_store(path, swath.name, arrange(swath.shape, None, path))
         self.offset = swath.id.get_offset()  # None if it is stored in chunks
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:

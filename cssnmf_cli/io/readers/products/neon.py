@@ -12,15 +12,16 @@ from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import arrange
-from cssnmf_cli.io.containers.gdal import envi_position
+from cssnmf_cli.io.containers.envi_position import envi_position
 from cssnmf_cli.io.containers.hdf5_store import (
-    Hdf5Store,
     as_text,
+    hdf5_store,
     list_datasets,
     number_attribute,
     open_hdf5_file,
     read_wavelengths,
 )
+from cssnmf_cli.io.containers.sliced import decoded_once
 
 _WATER_WINDOWS = ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
 
@@ -66,7 +67,7 @@ def _open_site(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
     return Source(
         "NEON HDF5",
         replace(layout, crs=crs, transform=transform),
-        Hdf5Store(path, data.name, arrangement),
+        decoded_once(hdf5_store(path, data.name, arrangement), layout, path),
         (path,),
         data.name,
         bad_bands=tuple((np.flatnonzero(bad) + 1).tolist()),

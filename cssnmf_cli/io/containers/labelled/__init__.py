@@ -1,0 +1,1 @@
+"""Files of named arrays with attributes, each seen in the same way."""

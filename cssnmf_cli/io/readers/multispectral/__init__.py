@@ -1,0 +1,1 @@
+"""Cubes that come as one file a band."""

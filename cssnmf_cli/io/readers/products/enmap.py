@@ -1,0 +1,91 @@
+"""EnMAP's products: an image of counts, with all that describes its bands in an XML file."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.bands import to_nanometres
+from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.request import Request
+from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.containers.bundle import Member, members, only_one
+from cssnmf_cli.io.readers.raster import open_member
+
+_METADATA = re.compile(r"(?i)(.*)METADATA\.XML")
+_IMAGE = re.compile(r"(?i)(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(TIFF?|BSQ|BIL|BIP|JP2)")
+_BY_BAND = ("wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
+_EMPTY_BAND_MEAN = "-1000000"
+
+
+def open_enmap(path: Path, request: Request) -> Source | None:
+    """Open a folder, a zip, or the XML or the image within one."""
+    is_file = path.is_file() and path.suffix.lower() not in (".zip", ".tar")
+    files, named = members(path, 1 if is_file else 3), _IMAGE.fullmatch(path.name)
+    if is_file and not named and not _METADATA.fullmatch(path.name):
+        return None
+    described = [each for each in files if _METADATA.fullmatch(each.name)]
+    if named:
+        metadata = next((each for each in described if each.name[:-12] == named[1]), None)
+    else:
+        metadata = only_one(
+            [e for e in described if _images(e, files) or is_file], path, "products"
+        )
+    if (
+        metadata is None
+        or (root := metadata.read_xml()).find("specific/bandCharacterisation") is None
+    ):
+        return None
+    images = _images(metadata, files)
+    detector = (named[2] or "" if named else request.variable or "").upper() * ("" not in images)
+    if not images:
+        raise InputError(f"{metadata.path}: the product's SPECTRAL_IMAGE is not beside it.")
+    if detector not in images:
+        raise InputError(
+            f"{path}: it is EnMAP's level 1B, whose two images are not aligned. "
+            "Use level 1C or 2A, or choose one with --variable VNIR or --variable SWIR."
+        )
+    source = open_member(images[detector])
+    source = replace(source, files=tuple(dict.fromkeys((metadata.file, *source.files))))
+    with reading(metadata.path, ValueError):
+        return _described(source, root, detector, metadata)
+
+
+def _images(metadata: Member, files: list[Member]) -> dict[str, Member]:
+    """The product's images by their detector, which is "" for the merged one."""
+    found = ((_IMAGE.fullmatch(each.inner), each) for each in files)
+    return {(m[2] or "").upper(): each for m, each in found if m and m[1] == metadata.inner[:-12]}
+
+
+def _described(source: Source, root: Element, detector: str, metadata: Member) -> Source:
+    bands, count = root.findall("specific/bandCharacterisation/bandID"), source.layout.bands
+    means = [each.findtext("mean") for each in root.findall("product/bandStatistics/bandID")]
+    if detector:
+        first = int(root.findtext("specific/numberOfVNIRBands", ""))
+        span = slice(first) if detector == "VNIR" else slice(first, None)
+        bands, means = bands[span], means[span]
+    if len(bands) != count:
+        raise InputError(
+            f"{metadata.path}: it describes {len(bands)} bands, but the image has {count}. "
+            "Use the product as it was delivered, or move the image away from this file."
+        )
+    centres, widths, gains, offsets = (
+        np.array([float(band.findtext(key, "")) for band in bands]) for key in _BY_BAND
+    )
+    wavelengths, fwhm = to_nanometres(centres, widths, "nm", metadata.path)
+    nodata = source.layout.nodata
+    if nodata is None and (background := root.findtext("specific/backgroundValue")):
+        nodata = float(background)
+    empty = {number for number, mean in enumerate(means[:count], 1) if mean == _EMPTY_BAND_MEAN}
+    return replace(
+        source,
+        format=f"EnMAP {root.findtext('base/level', '')}".strip(),
+        layout=replace(source.layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm, nodata=nodata),
+        variable=detector or None,
+        bad_bands=tuple(sorted({*source.bad_bands, *empty})),
+        gains=gains,
+        offsets=offsets if offsets.any() else None,
+    )

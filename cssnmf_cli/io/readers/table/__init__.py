@@ -1,0 +1,1 @@
+"""A table with a pixel or a sample in each row."""

@@ -1,0 +1,178 @@
+"""Which row of a table is its header, and which columns are bands and which are positions."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.band_names import look_like_wavelengths
+from cssnmf_cli.io.base.bands import counts_bands, known_unit, to_nanometres
+from cssnmf_cli.io.containers.cells import Row, is_number, is_text
+
+# For the rows and for the columns: a name, with or without a unit. The first pair found counts.
+_PLACES = {
+    "map": (
+        r"(map |pos |position |stage )?y( ?(pos|position|coord\w*))?|northing",
+        r"(map |pos |position |stage )?x( ?(pos|position|coord\w*))?|easting",
+    ),
+    "degrees": ("lat|latitude", "lon|long|longitude"),
+    "image": ("row|line|(file|pixel|image) y", "col|column|sample|(file|pixel|image) x"),
+}
+_NO_BANDS = r"|(\w+ )?(id|fid|index|no|number|name|class|label|time|date)|unnamed \d+|z"
+_BAND_AXIS = r"wave ?(length|number)s?\b.*|wave|wl|wvl|lambda|nm|um|raman shift.*|bands?( number)?"
+_NUMBERED = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)[aA]?\b(.*)|(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
+
+
+@dataclass(frozen=True, eq=False)
+class Heading:
+    """What a table's first rows say. Columns are counted from 0; `places` are y's and x's."""
+
+    first_line: int
+    names: list[str]
+    bands: list[int]
+    places: list[int]
+    kind_of_places: str | None
+    others: list[str]
+
+
+def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
+    """Understand a table from its first rows. `is_forced`: the user says that rows are pixels."""
+    numeric = [at for at, row in enumerate(rows) if _is_numeric(row)]
+    if not numeric:
+        raise InputError(f"{path}: it is not a cube, as it has no rows of numbers.")
+    width = Counter(len(rows[at].cells) for at in numeric).most_common(1)[0][0]
+    first = next(
+        at for at in numeric if _filled(rows[at]) > width / 2 or len(rows[at].cells) == width
+    )
+    below = [rows[at] for at in numeric if at > first and len(rows[at].cells) == width][:200]
+    above = [row for row in rows[:first] if _filled(row) > width / 2 and len(row.cells) <= width]
+    header = max(above[::-1], key=lambda row: len(set(row.cells)), default=None)
+    if below and _lists_bands(rows[first], below, width):
+        header, first = rows[first], first + 1
+    body = below or [rows[first]]
+    names = [""] * width if header is None else [""] * (width - len(header.cells)) + header.cells
+    words = [_word(name) for name in names]
+    if not is_forced and any(re.fullmatch(_BAND_AXIS, word) for word in words[:4]):
+        raise of_spectra(path)
+    usable = [
+        at
+        for at in range(width)
+        if sum(is_number(row.cells[at]) for row in body)
+        >= sum(is_text(row.cells[at]) for row in body)
+        and (names[at] or any(row.cells[at] for row in body))
+    ]
+    kind, places = _places(words, usable)
+    bands = [at for at in usable if at not in places]
+    if header is not None:
+        patterns = "|".join(pattern for pair in _PLACES.values() for pattern in pair)
+        bands = [at for at in bands if not re.fullmatch(f"{_NO_BANDS}|{patterns}", words[at])]
+        bands = _largest_family(bands, names)
+        if not places and bands[:1] == [2] and not any(names[:2]) and usable[:2] == [0, 1]:
+            kind, places = "unnamed", [1, 0]
+    if len(bands) < 2:
+        raise InputError(f"{path}: it is not a cube, as it has fewer than two columns of values.")
+    others = [names[at] for at in usable if at not in bands + places and names[at]]
+    return Heading(rows[first].line, names, bands, places, kind, others)
+
+
+def of_spectra(path: Path) -> InputError:
+    """The error for a table whose rows are bands."""
+    return InputError(
+        f"{path}: a table is not a cube if it has a band in each row. "
+        "Spectra go to --endmembers, --library or --truth."
+    )
+
+
+def wavelengths(names: list[str], path: Path) -> np.ndarray | None:
+    """Nanometres, from names such as `412.25`, `X412.25`, `R_412` or `412 nm`."""
+    parts = [_split(name) for name in names]
+    if not all(parts) or len({(each[0], each[2]) for each in parts if each}) != 1:
+        return None
+    before, _, after = parts[0] or ("", "", "")
+    centres = np.array([_roughly(each[1]) for each in parts if each])
+    words = [after.strip(" _()[]"), *re.findall("[a-z]+", before.lower())]
+    unit = next((unit for word in words if (unit := known_unit(word)) not in (None, "m")), None)
+    if unit is None and not look_like_wavelengths(centres):
+        return None
+    if unit is None and centres[0] > centres[-1] and centres.max() > 2600:
+        return None  # falling from so high, they may well be wavenumbers
+    return to_nanometres(centres, None, unit, path)[0]
+
+
+def _word(name: str) -> str:
+    """In lower case, without a unit in brackets or at the end."""
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name.lower())))
+    return re.sub(r" (m|mm|[u\u00b5\u03bc]m|deg|px)$", "", words)
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _is_numeric(row: Row) -> bool:
+    count = sum(map(is_number, row.cells))
+    return count >= 2 and (count >= 5 or 2 * count >= _filled(row))
+
+
+def _lists_bands(row: Row, below: list[Row], width: int) -> bool:
+    """Whether a row of numbers is a header of wavelengths, and not the first pixel."""
+    cells = [""] * (width - len(row.cells)) + row.cells
+    at = [i for i in range(width) if is_number(cells[i]) and is_number(below[0].cells[i])]
+    if len(at) < 2:
+        return False
+    own = np.array([_roughly(cells[i]) for i in at])
+    rest = np.array([[_roughly(each.cells[i]) for i in at] for each in below])
+    is_labelled = any(is_number(below[0].cells[i]) for i in range(width) if i not in at)
+    order = abs(np.sign(np.diff(own)).mean())
+    if order < (0.7 if is_labelled or len(at) > 20 else 1):
+        return False
+    is_apart = np.mean((own > rest).all(axis=0) | (own < rest).all(axis=0)) > 0.5
+    is_alone = (
+        len(at) > 5
+        and (abs(np.nan_to_num(np.sign(np.diff(rest))).mean(axis=1)) < order - 0.1).all()
+    )
+    return bool(
+        is_labelled
+        or counts_bands(own)
+        or is_alone
+        or (is_apart and own.min() > 2 * np.nanmedian(rest))
+    )
+
+
+def _roughly(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _places(words: list[str], usable: list[int]) -> tuple[str | None, list[int]]:
+    for kind, patterns in _PLACES.items():
+        found = [[at for at in usable if re.fullmatch(each, words[at])] for each in patterns]
+        if all(found):
+            return kind, [found[0][0], found[1][0]]
+    return None, []
+
+
+def _split(name: str) -> tuple[str, str, str] | None:
+    found = _NUMBERED.fullmatch(name)
+    return (
+        None
+        if found is None
+        else (found[1], found[2], found[3])
+        if found[2]
+        else (found[4], found[5], found[6])
+    )
+
+
+def _largest_family(columns: list[int], names: list[str]) -> list[int]:
+    """The columns whose names differ only in a number, if they are many; else all of them."""
+    families = defaultdict(list)
+    for at in columns:
+        if parts := _split(names[at]):
+            families[parts[0], re.sub(r"[\d.,]+", "", parts[2])].append(at)
+    largest = max(families.values(), key=len, default=[])
+    return largest if len(largest) >= min(5, len(columns) / 2 + 0.5) else columns

@@ -1,0 +1,171 @@
+"""TIFF, whose pages may be the bands of one cube, or each a cube of its own."""
+
+import logging
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import rasterio
+
+from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.failures import reading, require_size
+from cssnmf_cli.io.base.request import Request
+from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster
+from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
+from cssnmf_cli.io.containers.sliced import Index, SlicedArray
+from cssnmf_cli.io.readers.raster import open_gdal
+from cssnmf_cli.io.readers.unnamed_axes import Custom
+
+_BAND_CODES = "CE"  # tifffile's for channels and wavelengths
+
+
+def open_tiff(path: Path, request: Request) -> Source:
+    """Open a TIFF. Of several planes that are each a cube, `--variable` chooses by number."""
+    with reading(path, *GDAL_ERRORS), rasterio.Env(), open_raster(path) as dataset:
+        description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+        has_pages = bool(dataset.subdatasets) or description.startswith("ImageJ=")
+    if not has_pages:
+        return open_gdal(path)
+    import tifffile
+
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())
+    with reading(path, Exception), tifffile.TiffFile(path) as file:
+        series = max(file.series, key=lambda each: each.keyframe.size)
+        alike = [each for each in file.series if each.keyframe.shape == series.keyframe.shape]
+        pages: list[Any] = [page for each in alike for page in each.pages]
+        if any(page is None or page.parent is not file for page in pages):
+            raise InputError(f"{path}: some of its pages are missing, or are in other files.")
+        offsets = [page.offset for page in pages]
+        if series.keyframe.samplesperpixel > 1 or (len(pages) == 1 and not series.is_truncated):
+            plane = _plane(len(pages), "pages", path, request)
+            is_first = offsets[plane] == file.pages.first.offset
+            source = open_gdal(path, name=None if is_first else _page_name(path, offsets[plane]))
+            return replace(source, variable=str(plane + 1) if len(pages) > 1 else None)
+        planes, is_named = _planes(series if len(alike) == 1 else None, len(pages))
+        plane = _plane(len(planes), "planes", path, request)
+        array = _page_array(path, series if len(alike) == 1 else None, pages, planes[plane])
+        described = _band_metadata(file, pages, planes[plane])
+    return _open_pages(path, request, array, is_named, described, len(planes) > 1 and plane + 1)
+
+
+def _plane(count: int, called: str, path: Path, request: Request) -> int:
+    """Which of `count` cubes to read, from 0."""
+    if count == 1:
+        return 0
+    if request.variable is None:
+        warnings.warn(
+            f"{path}: it has {count} {called}, each a whole cube, and only the first is read. "
+            f"Choose one with --variable 1 to {count}.",
+            InputWarning,
+            stacklevel=2,
+        )
+    elif not (request.variable.isdecimal() and 1 <= int(request.variable) <= count):
+        raise InputError(f"{path}: it has {count} {called}; give --variable 1 to {count}.")
+    return int(request.variable or 1) - 1
+
+
+def _planes(series: Any, count: int) -> tuple[np.ndarray, bool]:
+    """(planes, bands) of page numbers, and whether the file says which pages are the bands."""
+    if series is None or series.ndim < 3:
+        return np.arange(count)[None], False
+    numbers = np.arange(np.prod(series.shape[:-2])).reshape(series.shape[:-2])
+    named = [at for at, code in enumerate(series.axes[:-2]) if code in _BAND_CODES]
+    numbers = np.moveaxis(numbers, named[0] if named else -1, -1)
+    return numbers.reshape(-1, numbers.shape[-1]), bool(named)
+
+
+def _page_name(path: Path, offset: int) -> str:
+    return f"GTIFF_DIR:off:{offset}:{path.absolute()}"
+
+
+def _page_array(path: Path, series: Any, pages: list[Any], numbers: np.ndarray) -> SlicedArray:
+    first = pages[0].keyframe
+    shape, dtype = (len(numbers), *first.shape), np.dtype(first.parent.byteorder + first.dtype.char)
+    if series is not None and series.dataoffset is not None:
+        starts = series.dataoffset + numbers * first.nbytes
+    elif all(page.keyframe.is_final and page.is_contiguous for page in pages):
+        starts = np.array([pages[number].dataoffsets[0] for number in numbers])
+    else:
+        offsets = tuple(pages[number].offset for number in numbers)
+        chunks = (1, *(first.chunks if len(first.chunks) == 2 else first.shape))
+        return SlicedArray(shape, first.dtype, _PackedPages(path.absolute(), offsets), chunks)
+    require_size(path, int(starts.max()) + first.nbytes)
+    return SlicedArray(shape, dtype, _PlainPages(path.absolute(), starts, first.shape, dtype))
+
+
+@dataclass(frozen=True, eq=False)
+class _PlainPages:
+    path: Path
+    starts: np.ndarray
+    shape: tuple[int, int]
+    dtype: np.dtype
+
+    def __call__(self, index: Index) -> np.ndarray:
+        with reading(self.path, TypeError, ValueError):
+            mapped = np.memmap(self.path, mode="r")
+            pages = (np.ndarray(self.shape, self.dtype, mapped, at) for at in self.starts[index[0]])
+            return np.array([page[index[1:]] for page in pages])
+
+
+@dataclass(frozen=True)
+class _PackedPages:
+    """Read by GDAL, which has every codec."""
+
+    path: Path
+    offsets: tuple[int, ...]
+
+    def __call__(self, index: Any) -> np.ndarray:
+        pages = []
+        with (
+            reading(self.path, *GDAL_ERRORS),
+            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
+        ):
+            for offset in self.offsets[index[0]]:
+                with open_raster(_page_name(self.path, offset)) as page:
+                    window = rasterio.windows.Window.from_slices(*index[1:], *page.shape)
+                    pages.append(page.read(1, window=window))
+        return np.array(pages)
+
+
+def _band_metadata(file: Any, pages: list[Any], numbers: np.ndarray) -> dict[str, Any]:
+    """What tifffile's JSON, ImageJ's labels, OME's channels or the pages' own tags say of bands."""
+    found = dict((file.shaped_metadata or [{}])[0])
+    labels = (file.imagej_metadata or {}).get("Labels")
+    if file.is_ome:
+        channels = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Channel")
+        found["band_names"] = [each.get("Name", "") for each in channels]
+        if channels and all(each.get("EmissionWavelength") for each in channels):
+            found["wavelength"] = [each.get("EmissionWavelength") for each in channels]
+            found["wavelength_units"] = channels[0].get("EmissionWavelengthUnit", "nm")
+    elif isinstance(labels, list) and len(labels) > numbers.max():
+        found["band_names"] = [labels[number] for number in numbers]
+    elif len(pages) > numbers.max():
+        own = [pages[number].aspage() for number in numbers]
+        names = [page.tags.valueof("PageName") or page.description for page in own]
+        found |= {"band_names": names} if len(set(names)) == len(names) else {}
+    return found
+
+
+def _open_pages(
+    path: Path,
+    request: Request,
+    array: SlicedArray,
+    is_named: bool,
+    described: dict[str, Any],
+    plane: int,
+) -> Source:
+    from cssnmf_cli.io.readers.cf.variables import open_variable
+
+    first = open_gdal(path)  # for the nodata value and the position
+    attributes = Attributes(described | {"_FillValue": first.layout.nodata})
+    is_placed = first.layout.transform is not None
+    dimensions = ("page", "row", "column") if is_named or is_placed else ("",) * 3
+    variable = Variable("pages", array, dimensions, attributes)
+    tree = Tree(str(path), "TIFF pages", {"pages": variable}, files=first.files)
+    source = open_variable(tree, variable, request, usual=0, custom=Custom.LOOSE)
+    layout = replace(source.layout, crs=first.layout.crs, transform=first.layout.transform)
+    return replace(source, layout=layout, variable=str(plane) if plane else None)

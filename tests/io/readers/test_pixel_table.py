@@ -1,0 +1,93 @@
+"""Tables with a pixel or a sample in each row."""
+
+import numpy as np
+import pytest
+from affine import Affine
+
+from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.readers.table import pixel_table
+from tests.io.cube_files import TRANSFORM, WAVELENGTHS, assert_cube, mixed, opened
+
+CUBE = mixed().astype(float).round(4)
+ROW, COLUMN = np.indices(CUBE.shape[:2]).reshape(2, -1)
+PIXELS = CUBE.reshape(-1, 12)
+MAP = [366030 + 30 * COLUMN, 5809950 - 30 * ROW]
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(header, first_columns, order=slice(None), separator=",", mark=".", encoding="utf-8"):
+        rows = np.array([*zip(*first_columns, *PIXELS.T, strict=True)], object)[order].tolist()
+        lines = (separator.join(map(str, row)) for row in [header] * bool(header) + rows)
+        (tmp_path / "x.csv").write_text("\n".join(lines).replace(".", mark), encoding=encoding)
+        return tmp_path / "x.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("style", [{}, {"separator": ";", "mark": ",", "encoding": "utf-16"}])
+def test_rows_in_any_order_with_gaps_read_in_pieces(table, monkeypatch, style):
+    monkeypatch.setattr(pixel_table, "_PIECE_CHARACTERS", 1500)
+    order = np.random.default_rng(0).permutation(np.arange(1, 77))
+    expected = CUBE.copy()
+    expected[0, 0] = np.nan
+    path = table(["X (m)", "Y (m)", *WAVELENGTHS], MAP, order, **style)
+    assert_cube(opened(path), expected, WAVELENGTHS, TRANSFORM)
+
+
+@pytest.mark.parametrize("pattern", ["{}", "X{}", "{} nm", "wl_{}"])
+def test_pixel_indices_run_down_the_image(table, pattern):
+    for names in ["row", "col"], ["y", "x"]:
+        path = table([*names, *map(pattern.format, WAVELENGTHS)], [ROW, COLUMN])
+        assert_cube(opened(path), CUBE, WAVELENGTHS)
+
+
+def test_degrees_wavenumbers_and_other_columns(table):
+    header = ["id", "lat", "lon", "moisture", *(f"{1e7 / nm:.8f} cm-1" for nm in WAVELENGTHS)]
+    path = table(header, [np.arange(77), 50 - ROW / 100, 10 + COLUMN / 100, ROW * 0.3])
+    with pytest.warns(InputWarning, match="left out the columns id, moisture"):
+        assert_cube(opened(path), CUBE, WAVELENGTHS, Affine(0.01, 0, 9.995, 0, -0.01, 50.005), 4326)
+
+
+@pytest.mark.parametrize("header", [[], ["", "", *WAVELENGTHS]])
+def test_positions_without_names(table, header):
+    with pytest.warns(InputWarning, match="first two columns are read as x and y"):
+        cube = opened(table(header, MAP, separator="\t"))
+    assert_cube(cube, CUBE, WAVELENGTHS if header else None, TRANSFORM)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "wavelengths"),
+    [
+        (["name", *WAVELENGTHS], [[f"leaf {n}" for n in range(77)]], WAVELENGTHS),
+        (["", *WAVELENGTHS], [np.arange(77)], WAVELENGTHS),
+        ([*WAVELENGTHS], [], WAVELENGTHS),
+        ([*range(12)], [], None),
+        ([f"b{n}" for n in range(12)], [], None),
+        ([], [], None),
+    ],
+)
+def test_samples_are_a_list_until_shape_is_given(table, header, labels, wavelengths):
+    path = table(header, labels)
+    with pytest.warns(InputWarning, match="list of 77 spectra of 12 bands"):
+        assert_cube(opened(path), PIXELS[:, None], wavelengths)
+    assert_cube(opened(path, shape=(7, 11)), CUBE, wavelengths)
+
+
+def test_scattered_points_are_a_list(table):
+    path = table(["x", "y", *WAVELENGTHS], np.random.default_rng(0).random((2, 77)))
+    with pytest.warns(InputWarning, match="not lie on an even grid|list of 77"):
+        assert_cube(opened(path), PIXELS[:, None], WAVELENGTHS)
+
+
+@pytest.mark.parametrize("header", [[], ["Wavelength (nm)", *"abcdefghijkl"]])
+def test_a_band_in_each_row_is_refused(table, header):
+    with pytest.raises(InputError, match="--endmembers"):
+        opened(table(header, [400 + 10 * np.arange(77)]))
+
+
+def test_a_faulty_row_is_named(table):
+    path = table(["x", "y", *WAVELENGTHS], MAP)
+    path.write_text(path.read_text()[:-20])
+    with pytest.raises(InputError, match="line 78"):
+        opened(path)
