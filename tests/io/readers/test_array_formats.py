@@ -108,9 +108,9 @@ def test_damage_that_would_crash_scipy_is_refused(tmp_path, at, byte):
 def test_opening_a_v5_file_loads_no_other_formats_library(tmp_path):
     savemat(tmp_path / "x.mat", {"data": CUBE})
     script = (
-        "import sys; from cssnmf_cli.io.cube import open, screening;"
+        "import sys; from cssnmf_cli.io.cube import open;"
         "import cssnmf_cli.io.spectra.read;"
-        "screening.screen(open.open_cube(sys.argv[1]));"
+        "c = open.open_cube(sys.argv[1]); c.read(c.windows()[0]);"
         "print(*{'h5py', 'rasterio', 'spectral'} & set(sys.modules))"
     )
     assert not subprocess.check_output([sys.executable, "-c", script, tmp_path / "x.mat"]).strip()
