@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 _MODULES = {
-    "api": ("load_result", "open_cube", "unmix"),
+    "api": ("Result", "edit", "load_result", "open_cube", "unmix"),
     "errors": (
         "CssnmfError",
         "CssnmfWarning",
@@ -21,13 +21,14 @@ _MODULES = {
     "estimator": ("CSSNMF",),
     "io.cube.cube": ("Cube",),
     "io.cube.options": ("CubeOptions",),
-    "io.result.load": ("Result",),
     "evaluation.scoring": ("Evaluation", "evaluate"),
 }
 # CSSNMF needs an extra, and `import *` and help() must work without it.
 __all__ = sorted(name for names in _MODULES.values() for name in names if name != "CSSNMF")
 
 if TYPE_CHECKING:
+    from cssnmf_cli.api import Result as Result
+    from cssnmf_cli.api import edit as edit
     from cssnmf_cli.api import load_result as load_result
     from cssnmf_cli.api import open_cube as open_cube
     from cssnmf_cli.api import unmix as unmix
@@ -42,7 +43,6 @@ if TYPE_CHECKING:
     from cssnmf_cli.evaluation.scoring import evaluate as evaluate
     from cssnmf_cli.io.cube.cube import Cube as Cube
     from cssnmf_cli.io.cube.options import CubeOptions as CubeOptions
-    from cssnmf_cli.io.result.load import Result as Result
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The Python API: open a cube, unmix it, load a result.
+"""The Python API: open a cube, unmix it, load or edit a result.
 
 The package's `evaluate` is that of evaluation/scoring.py, whose libraries unmixing need not load.
 """
@@ -7,25 +7,45 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
-from cssnmf_cli.io.result.load import Result, load_result
+from cssnmf_cli.io.result import load
 from cssnmf_cli.io.result.overview import Overview
+from cssnmf_cli.pipeline.editing.plan import Material, Plan
 from cssnmf_cli.pipeline.opening import CubeSource
 from cssnmf_cli.pipeline.request import AbundanceKind, Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import Destination, unmix_scene
 from cssnmf_cli.progress import Progress, silent
+from cssnmf_cli.scene.runner import default_threads
 
-__all__ = ["load_result", "open_cube", "unmix"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Result", "edit", "load_result", "open_cube", "unmix"]
 
 _Path = str | os.PathLike[str]
+
+
+class Result(load.Result):
+    __doc__ = load.Result.__doc__
+
+    def plot(self, cube: int | None = None) -> "Figure":
+        """A Matplotlib figure of the endmembers and maps; in a batch, those of `cubes[cube]`."""
+        from cssnmf_cli.report.notebook import draw_result
+
+        return draw_result(self, cube)
+
+    def _repr_html_(self) -> str:
+        from cssnmf_cli.report.notebook import summary_html
+
+        return summary_html(self)
 
 
 def unmix(
@@ -90,9 +110,65 @@ def unmix(
     resources = Resources(threads, scheduler, tile_pixels)
     sources = cubes if isinstance(cubes, Sequence) and not isinstance(cubes, str) else [cubes]
 
+    options = cube_options or CubeOptions()
+    return _written(
+        lambda destination: unmix_scene(
+            sources, options, settings, resources, destination, progress
+        ),
+        output,
+        report,
+        overwrite,
+        resume,
+    )
+
+
+def edit(
+    result: load.Result | _Path,
+    output: _Path | None = None,
+    *,
+    merge: Iterable[Iterable[Material]] = (),
+    drop: Iterable[Material] = (),
+    rename: Mapping[Material, str] | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """A new result with materials merged, dropped or renamed, as `cssnmf edit` makes it.
+
+    A material goes by its name or by its number from 1: `merge=[(1, 3)]`, `drop=["cloud"]`,
+    `rename={2: "Wet sand"}`. The other arguments are as for `unmix`.
+    """
+    from cssnmf_cli.pipeline.editing.correct import correct
+
+    old = result if isinstance(result, load.Result) else load_result(result)
+    plan = Plan.of(old.names, merge, drop, (rename or {}).items())
+    resources = Resources(threads or default_threads(), scheduler)
+    return _written(
+        lambda destination: correct(old, plan, resources, destination, progress),
+        output,
+        report,
+        overwrite,
+    )
+
+
+def load_result(folder: _Path) -> Result:
+    """Read the folder that `unmix` wrote. Maps are read only when they are asked for."""
+    return Result(**vars(load.load_result(folder)))
+
+
+def _written(
+    write: Callable[[Destination], None],
+    output: _Path | None,
+    report: bool,
+    overwrite: bool,
+    resume: bool = False,
+) -> Result:
+    """What `write` puts in `output`, or else in a folder that lasts as long as the result."""
+
     def run(destination: Destination) -> Result:
-        options = cube_options or CubeOptions()
-        unmix_scene(sources, options, settings, resources, destination, progress)
+        write(destination)
         return load_result(destination.folder)
 
     if output is not None:

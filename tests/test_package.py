@@ -13,7 +13,7 @@ PACKAGE = ROOT / "cssnmf_cli"
 #: below it and has no entry of its own; every folder has one.
 LAYERS = """
     __main__ commands commands.shared estimator api experiments report evaluation simulation
-    pipeline pipeline.endmembers pipeline.abundances
+    pipeline.editing pipeline pipeline.endmembers pipeline.abundances
     pipeline.state pipeline.totals pipeline.materials pipeline.request pipeline.presets
     pipeline.journal
     scene

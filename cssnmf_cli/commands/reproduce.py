@@ -6,6 +6,7 @@ import click
 
 from cssnmf_cli.commands.fetch import data_option
 from cssnmf_cli.commands.shared import console
+from cssnmf_cli.commands.shared.whole_number import WholeNumber
 
 _PARTS = ("dirichlet", "midpoints", "outliers", "jasper", "urban", "samson")
 
@@ -27,8 +28,8 @@ _PARTS = ("dirichlet", "midpoints", "outliers", "jasper", "urban", "samson")
     multiple=True,
     help="Just this study or scene. May be repeated.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="By default 0.")
-@click.option("--threads", type=click.IntRange(min=1), metavar="N", help="By default, every core.")
+@click.option("--seed", type=WholeNumber(0), default=0, metavar="N", help="By default 0.")
+@click.option("--threads", type=WholeNumber(1), metavar="N", help="By default, every core.")
 @click.option("--overwrite", is_flag=True, help="Redo the steps that DIR already holds.")
 def reproduce(
     out: Path, data: Path, only: tuple[str, ...], seed: int, threads: int | None, overwrite: bool

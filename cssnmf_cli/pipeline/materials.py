@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from cssnmf_cli.io.base.bands import Bands
-from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, MethodDoubt, RankEntry
+from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, MethodDoubt, Origin, RankEntry
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.fractions.mixing import MixingModel
 from cssnmf_cli.model.settings import Scaling
@@ -66,19 +66,23 @@ class Materials:
     members: tuple[np.ndarray, ...] = ()
     pure: tuple[np.ndarray, ...] = ()
     mixing: MixingModel | None = None
+    origins: tuple[Origin, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.origins:
+            object.__setattr__(self, "origins", ("found",) * self.rank)
 
     @property
     def rank(self) -> int:
         return len(self.spectra)
 
     def reordered(self, order: np.ndarray) -> Self:
-        """The endmembers at the indices `order`. Names stay where they are: give them anew.
-
-        If any is left out, `mixing` has to be learned anew.
-        """
-        whole = len(order) == self.rank
+        """The endmembers at the indices `order`. If any is left out, `mixing` is lost."""
+        whole = sorted(order.tolist()) == list(range(self.rank))
         return replace(
             self,
+            names=self.names and tuple(self.names[index] for index in order),
+            origins=tuple(self.origins[index] for index in order),
             spectra=self.spectra[order],
             spread=None if self.spread is None else self.spread[order],
             counts=self.counts[order],

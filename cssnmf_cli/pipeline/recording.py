@@ -12,7 +12,7 @@ import scipy
 from msgspec import structs
 
 from cssnmf_cli import __version__
-from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
 from cssnmf_cli.io.cube.screening import Account
 from cssnmf_cli.io.result import record as stored
 from cssnmf_cli.io.result.areas import AREAS, areas_of, write_areas
@@ -44,8 +44,13 @@ def save_areas(folder: Path, run: Run, materials: Materials) -> None:
 
 def save_record(path: Path, run: Run, materials: Materials, folder: Path) -> None:
     """Replace `path` by the record of the result that is being made in `folder`."""
+    stored.write_record(path, _record(run, materials, files_in(folder)))
+
+
+def files_in(folder: Path) -> list[str]:
+    """The files of the result that is being made there, its record among them."""
     files = {each.relative_to(folder).as_posix() for each in folder.rglob("*") if each.is_file()}
-    stored.write_record(path, _record(run, materials, sorted(files | {stored.RECORD})))
+    return sorted(files | {stored.RECORD})
 
 
 def materials_of(result: Result) -> Materials:
@@ -53,6 +58,7 @@ def materials_of(result: Result) -> Materials:
     record, variation = record_of(result), Variation()
     if VARIATION in record.files:
         variation = read_variation(result.folder / VARIATION, result.endmembers.shape)
+    usual: stored.Origin = "found" if record.settings["endmembers"] is None else "given"
     return Materials(
         names=result.names,
         spectra=result.endmembers.astype(np.float32, order="C"),
@@ -69,16 +75,26 @@ def materials_of(result: Result) -> Materials:
         members=variation.members,
         pure=variation.pure,
         mixing=variation.mixing,
+        origins=tuple(each.origin or usual for each in record.endmembers),
     )
 
 
 def mark_done(given: Input, entry: stored.DoneInput) -> None:
     """Give a cube the outcome that an earlier record has for it."""
-    given.maps, given.areas, totals = entry.maps, entry.areas, entry.totals
+    given.maps, given.areas, given.totals = entry.maps, entry.areas, totals_of(entry)
     given.account = Account(
-        entry.valid_pixels, entry.pixels_left_out, entry.bands_left_out, entry.negative_values
+        entry.valid_pixels,
+        entry.pixels_left_out,
+        entry.bands_left_out,
+        entry.negative_values,
+        entry.pixels_mended,
     )
-    given.totals = Totals(
+
+
+def totals_of(entry: stored.DoneInput) -> Totals:
+    """The sums over a cube that is done."""
+    totals = entry.totals
+    return Totals(
         np.array(totals.abundances),
         totals.squared_residual,
         totals.squared_norm,
@@ -95,7 +111,7 @@ def _record(run: Run, materials: Materials, files: list[str]) -> stored.RunRecor
         command=shlex.join(["cssnmf", "unmix", *arguments, *where]) if arguments else None,
         warnings=run.journal.warnings,
         doubts=run.doubts,
-        endmembers=_endmember_entries(materials, totals),
+        endmembers=endmember_entries(materials, totals),
         inputs=[_input_entry(each) for each in run.inputs],
         spectra_files=run.spectra_files,
         arguments=arguments,
@@ -118,7 +134,7 @@ def _record(run: Run, materials: Materials, files: list[str]) -> stored.RunRecor
     )
 
 
-def _endmember_entries(materials: Materials, totals: Totals | None) -> list[stored.EndmemberEntry]:
+def endmember_entries(materials: Materials, totals: Totals | None) -> list[stored.EndmemberEntry]:
     sums = totals.abundances if totals else np.zeros(materials.rank)
     return [
         stored.EndmemberEntry(
@@ -127,6 +143,7 @@ def _endmember_entries(materials: Materials, totals: Totals | None) -> list[stor
             pure_pixels=int(materials.counts[index]),
             scale_factor=float(materials.factors[index]),
             library_match=materials.matches[index] if materials.matches else None,
+            origin=materials.origins[index],
         )
         for index, name in enumerate(materials.names)
     ]
@@ -149,6 +166,7 @@ def _input_entry(given: Input) -> stored.InputEntry:
         pixels_left_out=given.account.pixels_left_out,
         bands_left_out=given.account.bands_left_out,
         negative_values=given.account.negative_values,
+        pixels_mended=given.account.pixels_mended,
     )
     if totals is None:
         return opened
@@ -177,7 +195,9 @@ def _resolved(run: Run, materials: Materials) -> dict[str, stored.Setting]:
     settings["sample"] = settings["sample"] or choices.get("pixels_drawn")
     if run.settings.endmembers is not None:
         settings |= dict.fromkeys(("method", "recipe", "refine"))
-    return settings | asdict(run.options or CubeOptions()) | asdict(run.resources)
+    return (
+        settings | asdict(with_absolute_paths(run.options or CubeOptions())) | asdict(run.resources)
+    )
 
 
 def _versions() -> dict[str, str]:

@@ -17,7 +17,7 @@ from cssnmf_cli.io.result.load import written_files
 from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.io.result.record import RECORD
 from cssnmf_cli.io.result.styles import style_maps
-from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts, warn_of_noisy_bands
+from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts
 from cssnmf_cli.pipeline.abundances.fitting import with_mixing
 from cssnmf_cli.pipeline.abundances.mapping import map_cubes
 from cssnmf_cli.pipeline.abundances.regrouping import reorder_maps
@@ -147,7 +147,6 @@ def finish(run: Run, materials: Materials, stage: Path, destination: Destination
 
 def _survey(run: Run, scene: Scene) -> Survey:
     survey = survey_for(scene, run.settings)
-    warn_of_noisy_bands(survey.sample.pixels, scene.bands, scene.name)
     for number, account in survey.accounts.items():
         run.inputs[number].account = account
     return survey

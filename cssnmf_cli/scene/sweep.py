@@ -13,8 +13,8 @@ import numpy as np
 from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.block import Block
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.cube.decoding import Block
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.patches import patches, windows_in
 from cssnmf_cli.scene.runner import Runner

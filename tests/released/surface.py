@@ -46,7 +46,8 @@ def parameters(name, function):
 def members(name, kind):
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     yield from (f"{name}.{each.name}" for each in fields if not each.name.startswith("_"))
-    for key, member in vars(kind).items():
+    ours = [base for base in kind.__mro__[::-1] if base.__module__.startswith("cssnmf_cli")]
+    for key, member in {k: v for base in ours for k, v in vars(base).items()}.items():
         if not key.startswith("_"):
             yield f"{name}.{key}"
             if inspect.isfunction(member):

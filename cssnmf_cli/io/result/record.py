@@ -5,7 +5,7 @@ A field that a released version did not write needs a default, so that its resul
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
@@ -17,6 +17,8 @@ from cssnmf_cli.model.settings import Scaling
 FORMAT_VERSION = 1
 RECORD = "run.json"
 
+#: Where an endmember is from: the search, --endmembers, --known, --regions, or an edit.
+Origin = Literal["found", "given", "known", "region", "merged"]
 Setting = bool | int | float | str | list | None
 
 
@@ -48,6 +50,7 @@ class EndmemberEntry(Struct, frozen=True):
     pure_pixels: int
     scale_factor: float
     library_match: LibraryMatch | None = None
+    origin: Origin | None = None
 
 
 class TotalsEntry(Struct, frozen=True):
@@ -91,6 +94,7 @@ class PendingInput(_InputEntry, frozen=True, kw_only=True, tag="pending"):
     pixels_left_out: dict[str, int] = {}
     bands_left_out: dict[str, list[int]] = {}
     negative_values: int = 0
+    pixels_mended: dict[str, int] = {}
 
 
 class DoneInput(PendingInput, frozen=True, kw_only=True, tag="done"):
@@ -123,6 +127,17 @@ class MethodDoubt(Struct, frozen=True):
     endmember: int | None = None
 
 
+class EditEntry(Struct, frozen=True):
+    """One `edit` of the result in the folder `source`, by the names that its materials had."""
+
+    source: str
+    source_command: str | None
+    merged: list[list[str]]
+    dropped: list[str]
+    renamed: dict[str, str]
+    version: str
+
+
 class HistoryEntry(Struct, frozen=True):
     """The convex solve, after each iteration."""
 
@@ -148,6 +163,7 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     rank: int
     relative_error: float | None
     command: str | None
+    edits: list[EditEntry] = []
     warnings: list[str]
     doubts: list[str]
     endmembers: list[EndmemberEntry]

@@ -1,15 +1,10 @@
 """Signs that the pixels are not well fitted, in plain words."""
 
 import math
-import warnings
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
-from cssnmf_cli.io.base.bands import Bands
-from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.model.linalg import singular_directions
-from cssnmf_cli.model.noise import band_noise
 from cssnmf_cli.pipeline.abundances.fitting import POOR_FIT
 from cssnmf_cli.pipeline.request import UnmixSettings
 from cssnmf_cli.pipeline.totals import Totals
@@ -19,13 +14,8 @@ _MANY_PIXELS = 0.05
 # Noise of this share is 12 dB, far below any working spectrometer.
 _LARGE_ERROR = 0.25
 _FLOOR_PIXELS = 2_000
-_NOISY_BAND = 10
 # What else a kind of abundance cannot fit.
 _CAUSES = {"hard": "they may be mixed, or ", "fcls": "their illumination may vary, or "}
-
-
-def _enough_for_noise(pixels: np.ndarray) -> np.ndarray:
-    return pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
 
 
 def misfit_floor(pixels: np.ndarray, rank: int) -> float:
@@ -34,27 +24,10 @@ def misfit_floor(pixels: np.ndarray, rank: int) -> float:
     Noise is what the middling singular direction beyond the rank holds; a dark pixel's residual
     is weighed against the scene's typical brightness, not its own.
     """
-    few = _enough_for_noise(pixels)
+    few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
     beyond = singular_directions(few.T)[1][rank:]
     noise = math.sqrt(np.median(beyond) / max(few.shape)) if len(beyond) else 0.0
     return max(2 * noise, POOR_FIT * math.sqrt(np.median(np.square(few).mean(axis=1))))
-
-
-def warn_of_noisy_bands(pixels: np.ndarray, bands: Bands, name: str) -> None:
-    """Warn if a few bands of the sample (n, bands) hold most of the noise, and enough to matter."""
-    few = _enough_for_noise(pixels)
-    if len(few) < 2 * len(bands) or not few.any():
-        return
-    noise, typical = band_noise(few.T), np.median(np.sqrt(np.square(few).mean(axis=0)))
-    noisy = noise > max(_NOISY_BAND * np.median(noise), _LARGE_ERROR * typical)
-    if noisy.any():
-        warnings.warn(
-            f"{name}: band{'s' * int(noisy.sum() > 1)} {format_ranges(bands.band_numbers[noisy])} "
-            f"{'are' if noisy.sum() > 1 else 'is'} over {_NOISY_BAND} times as noisy as the rest, "
-            "which spoils the result. Choose the others with --bands, or use --exclude-nm.",
-            InputWarning,
-            stacklevel=2,
-        )
 
 
 def fit_doubts(totals: Totals, valid_pixels: int, settings: UnmixSettings) -> list[str]:

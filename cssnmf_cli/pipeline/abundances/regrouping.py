@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cssnmf_cli.io.cube.ground_area import area_of_grid
 from cssnmf_cli.io.result.map_files import BY_MATERIAL, LABEL_MAPS, MapReader, map_writer
+from cssnmf_cli.io.result.record import AreaEntry
+from cssnmf_cli.pipeline.abundances.areas import area_entries, area_sums
 
 #: For each new material, the indices of the old ones that it is made of.
 Groups = Sequence[Sequence[int]]
@@ -63,3 +66,14 @@ def reorder_maps(folder: Path, order: np.ndarray, names: Sequence[str]) -> None:
             source = folder / "abundances.tif" if name == "classes" else path.replace(old)
             regroup_map(name, source, path, order[:, None].tolist(), names)
             old.unlink(missing_ok=True)
+
+
+def areas_of_map(path: Path, on_ground: bool) -> list[AreaEntry]:
+    """The areas in a map of abundances, for a result that has no record of them."""
+    maps, ground, sums = MapReader(path), None, np.zeros(())
+    if on_ground and maps.crs and maps.transform is not None:
+        ground = area_of_grid(maps.crs.to_wkt(), maps.transform, maps.rows, maps.columns)
+    for window in maps.windows():
+        values, metres = maps.read(window), ground.of(window) if ground else None
+        sums = sums + area_sums({"abundances": values}, ~np.isnan(values[:, 0]), metres)
+    return area_entries(sums)

@@ -73,6 +73,7 @@ def given_materials(
         counts=np.zeros(rank, np.int64),
         factors=np.ones(rank),
         bands=scene.bands,
+        origins=tuple("given" for _ in groups),
         members=tuple(values[g].astype(np.float32) for g in groups) if settings.classes else (),
     )
     require_possible_rank(scene, rank)

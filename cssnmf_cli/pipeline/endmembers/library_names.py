@@ -36,11 +36,13 @@ def looked_up(materials: Materials, library: Spectra) -> Materials:
 
 def named(materials: Materials, settings: UnmixSettings) -> Materials:
     """`materials` with their names. It is called again whenever their order changes."""
-    numbered = (f"endmember_{number}" for number in range(1, materials.rank + 1))
-    names = list(numbered if settings.endmembers is None else materials.names)
-    for index, match in enumerate(materials.matches):
-        if match.accepted:
-            names[index] = match.name
+    names = []
+    for index, origin in enumerate(materials.origins):
+        match = materials.matches[index] if materials.matches else None
+        if match and match.accepted and origin in ("found", "given"):
+            names.append(match.name)
+        else:
+            names.append(f"endmember_{index + 1}" if origin == "found" else materials.names[index])
     return replace(materials, names=tuple(distinct(names, "{} {}")))
 
 

@@ -1,0 +1,1 @@
+"""A corrected result from a finished one: start at correct.py."""
