@@ -23,6 +23,7 @@ _MODEL = (
     "brightness_variances",
     "presence",
     "inflation",
+    "common_odds",
 )
 
 
@@ -78,7 +79,8 @@ def _model(stored: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> MixingMo
     # The kernel checks no bounds.
     lit = int(np.sum(~arrays[1]))
     layers = 1 if len(arrays[3]) == 1 else lit + 1
-    wanted = [shape, shape[:1], (lit, shape[1]), (layers, lit, lit), (lit + 1,), (lit,), (lit,), ()]
+    wanted = [shape, shape[:1], (lit, shape[1]), (layers, lit, lit), (lit + 1,), (lit,), (lit,)]
+    wanted += [(), ()]
     if [each.shape for each in arrays] != wanted:
         raise ValueError("its model is of other endmembers")
     return MixingModel(*arrays)

@@ -17,8 +17,11 @@ EXAMPLES = 600
 _NOISE_PIXELS = 400
 # Directions of the residual that may be variation: noise is what the others hold.
 _STRUCTURED = 15
-_PURE = 0.99
 _CALIBRATIONS = 5
+# A scene's pure pixels hold some mixture, so the errors learned from them are overstated, and would
+# hide true fractions. A material in over a tenth of the pixels gets the benefit of the doubt: few
+# false traces can be added to its area, beside what it truly has.
+_COMMON_ODDS = 1 / 9
 # A score further below zero is an outlier's, and counts as this.
 _OUTLYING = 4.0
 # The model's own variance counts as this many scores.
@@ -64,7 +67,7 @@ def learn(
     model, estimate = _calibrated(model, pixels)
     if not all(map(len, known)):
         # Once only: each round would take more mixtures for pure, and their spread for variation.
-        alone = (estimate.fractions > _PURE) & (estimate.brightness[:, None] > 0)
+        alone = (estimate.fractions == 1) & (estimate.brightness[:, None] > 0)
         found = [
             k if len(k) else spaced(pixels[a], each) for k, a in zip(known, alone.T, strict=True)
         ]
@@ -72,6 +75,8 @@ def learn(
             E, given + _departures(E, found, model.filters if members else along), noise
         )
         model, _ = _calibrated(replace(renewed, presence=model.presence), pixels)
+    if not len(given.materials):
+        model = replace(model, common_odds=_COMMON_ODDS)
     return replace(model, endmembers=endmembers, shade=dark)
 
 

@@ -60,6 +60,8 @@ class MixingModel:
         The share of the scene's pixels that hold each material.
     inflation
         How many times `covariances` the scene's errors are.
+    common_odds
+        A material whose odds of presence are some times these is admitted that much more readily.
     """
 
     endmembers: np.ndarray
@@ -70,6 +72,7 @@ class MixingModel:
     brightness_variances: np.ndarray
     presence: np.ndarray
     inflation: float = 1.0
+    common_odds: float = np.inf
 
     def __call__(self, pixels: np.ndarray) -> Estimate:
         """Fit finite `pixels` (n, m). A pixel's result depends on no other pixel."""
@@ -84,16 +87,19 @@ class MixingModel:
         """Fit the pixels that `project` gave this for."""
         (basis, to_weights, endmembers), count = self._basis, len(projected[1])
         maps, sums = np.empty((5, count, len(to_weights))), np.empty((2, count))
+        odds = self.presence / (1 - self.presence)
         fit_subsets(
             *projected,
             endmembers.shape[1],
             len(basis) - endmembers.shape[1],
             to_weights,
             endmembers,
+            np.linalg.norm(endmembers, axis=1),
             self._starts,
             self.residuals,
             self.brightness_variances,
-            self.presence / (1 - self.presence),
+            odds,
+            odds * np.maximum(odds / self.common_odds, 1.0),
             float(self.inflation),
             maps,
             sums,

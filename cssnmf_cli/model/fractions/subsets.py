@@ -33,8 +33,11 @@ def _look_up(table: np.ndarray, u: float) -> float:
 
 @kernel
 def _odds(u: float, variance: float, width: float, prior: float) -> float:
-    """The odds that a material is present, if its weight could be anywhere within `width`."""
-    return prior * _look_up(_EVIDENCE, u) * np.sqrt(variance / (width**2 + 2 * np.pi * variance))
+    """The odds that a material is present, if its weight could be anywhere within `width`.
+
+    A weight that is far less certain than that leaves the `prior` odds as they are.
+    """
+    return prior * _look_up(_EVIDENCE, u) * np.sqrt(variance / (width**2 + np.pi / 2 * variance))
 
 
 @kernel
@@ -105,10 +108,12 @@ def fit_subsets(
     spare_bands: int,
     to_weights: np.ndarray,
     endmembers: np.ndarray,
+    lengths: np.ndarray,
     covariances: np.ndarray,
     residuals: np.ndarray,
     brightness_variances: np.ndarray,
     priors: np.ndarray,
+    favoured: np.ndarray,
     inflation: float,
     maps: np.ndarray,
     sums: np.ndarray,
@@ -120,15 +125,15 @@ def fit_subsets(
     noise in a pixel of unit length. Given one matrix alone, it is minus the inverse of a covariance
     for a unit residual, which all pixels share: they then start empty, and skip r sweeps.
 
+    `priors` are the odds of each material's presence, and `favoured` those that decide it.
+
     `maps` (5, n, r) receives fractions, their standard deviations, the part of those that pixels
     may have in common, the chance of presence, and each weight in standard deviations. `sums`
     (2, n) receives the brightness and the squared residual.
     """
     r, k = to_weights.shape
     shared = len(covariances) == 1
-    lengths = np.sqrt((endmembers * endmembers).sum(axis=1))
     T, present = np.empty((r, r)), np.empty(r, np.bool_)
-    flat, layers = T.reshape(r * r), covariances.reshape(len(covariances), r * r)
     z, x, f, row = np.empty(r), np.empty(r), np.empty(r), np.empty(r)
     variances, common, fitted = np.empty(r), np.empty(r), np.empty(spanned)
 
@@ -151,8 +156,9 @@ def fit_subsets(
         if reach > 0:
             # The positive weights, cut to the pixel's length, say whose variation it holds.
             cut, expected = np.sqrt(energy) / reach, energy * residuals[r]
-            for i in range(r * r):
-                flat[i] = layers[-1, i] * (1.0 if shared else energy)
+            for i in range(r):
+                for d in range(r):
+                    T[i, d] = covariances[-1, i, d] * (1.0 if shared else energy)
             for j in range(r):
                 present[j], x[j] = not shared, z[j]
                 weight = cut * z[j]
@@ -160,8 +166,9 @@ def fit_subsets(
                     total += weight
                     expected += weight * weight * residuals[j]
                     if not shared:
-                        for i in range(r * r):
-                            flat[i] += weight * weight * layers[j, i]
+                        for i in range(r):
+                            for d in range(r):
+                                T[i, d] += weight * weight * covariances[j, i, d]
             scale = (_USUAL_BANDS + spare_bands * misfit / expected) / (_USUAL_BANDS + spare_bands)
             scale *= inflation * (expected if shared else 1.0)
             if shared:
@@ -170,7 +177,7 @@ def fit_subsets(
                     for i in range(r):
                         value -= T[j, i] * z[i]
                     x[j] = value
-            count = _search(T, x, present, scale, total, priors, row)
+            count = _search(T, x, present, scale, total, favoured, row)
 
         total = 0.0
         for j in range(r):
@@ -217,6 +224,8 @@ def fit_subsets(
                 mean, square, slope = (1 - chance) * f[j], (1 - chance) * f[j] ** 2, 1 / T[j, j]
                 gained = row[j] * slope
             else:
+                # If it could stand in for others unnoticed, it is rare only by the search's choice.
+                chance = max(chance, (variance / (variance + total**2)) ** 2 / 2)
                 mean = chance * min(_look_up(_MEAN, u) * sd / total, 1 / 2)
                 square = chance * min(_look_up(_MEAN_SQUARE, u) * variance / total**2, 1 / 3)
                 slope, gained = 1.0, row[j] + 1

@@ -16,10 +16,16 @@ from cssnmf_cli.model.noise import ROUNDING
 
 # The multiples that are tried, in the departures' mean variance. The last is plain least squares.
 _RIDGES = 10.0 ** np.array([*np.arange(-4, 4, 0.5), 12])
+# With this many members of a material, or fewer, the multiple is at least one.
+_FEW_MEMBERS = 10
 # Above this rank, a material has too few examples for a covariance of its own.
 _OWN_COVARIANCE_RANK = 16
-# The variance, in that of the noise, of combinations of weights that no pixel can tell apart.
-_UNKNOWN = 1e6
+# The variance of combinations of weights that no pixel can tell apart: far beyond any weight's.
+_UNKNOWN = 100.0
+# Beside that, a smaller variance of noise would be lost in rounding.
+_NOISE_BESIDE_UNKNOWN = 1e-9
+# No direction's variance is below this part of the mean, so that sweeps keep their precision.
+_CONDITIONING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,7 @@ def model_of(endmembers: np.ndarray, examples: Examples, noise: float) -> Mixing
     unit = endmembers @ span.T / lengths[:, None]
     plain = np.linalg.pinv(unit).T @ span / lengths[:, None]
     spare = max(m - len(span), 1)
+    noise = max(noise, _NOISE_BESIDE_UNKNOWN * (len(span) < r))
 
     counts = np.bincount(materials, minlength=r)
     beyond = examples.departures - examples.departures @ span.T @ span
@@ -70,7 +77,7 @@ def model_of(endmembers: np.ndarray, examples: Examples, noise: float) -> Mixing
 
     # The covariance for a unit residual: of white noise, and then of all materials together.
     unseen = np.linalg.svd(unit).U[:, len(span) :] / lengths[:, None]
-    white = (filters @ filters.T + _UNKNOWN * unseen @ unseen.T) / spare
+    white = (filters @ filters.T + _UNKNOWN / noise * unseen @ unseen.T) / spare
     scaled = errors / np.sqrt(sizes[materials, None])
     # Pixels were taken for pure because their errors are small. Members were not, so they have
     # half the say however few they are.
@@ -80,8 +87,8 @@ def model_of(endmembers: np.ndarray, examples: Examples, noise: float) -> Mixing
     scaled *= np.sqrt(say)[:, None]
     weights = counts[materials] ** -0.5
     pooled = ((scaled.T * weights) @ scaled + white) / (weights.sum() + 1)
-    # The floor keeps every covariance well conditioned, even of data without noise.
-    noise_size = max(noise * spare, 1e-4 * relative.max())
+    pooled += _CONDITIONING * np.trace(np.linalg.solve(white, pooled)) / r * white
+    noise_size = max(noise * spare, _CONDITIONING * relative.max())
     if r > _OWN_COVARIANCE_RANK:
         share = noise_size / (noise_size + np.median(relative))
         covariances = (share * white + (1 - share) * pooled)[None]
@@ -91,8 +98,8 @@ def model_of(endmembers: np.ndarray, examples: Examples, noise: float) -> Mixing
         covariances = np.concatenate([shrunk, noise_size * white[None]])
 
     # A pixel's brightness is mostly its illumination. Without spectra that show a material's own,
-    # it is taken to vary as much as the shape does.
-    brightness = np.maximum(relative - noise * spare, 0)
+    # it is taken to vary as much as the shape clearly does.
+    brightness = np.maximum(relative - 2 * noise * spare, 0)
     for k in np.unique(materials[examples.averaged]):
         mine = materials == k
         given = np.mean(errors[mine & examples.averaged, k] ** 2)
@@ -135,6 +142,10 @@ def _regress(
         let_through = energies / (energies + ridge) ** 2 @ along**2 + np.sum(plain**2, axis=1)
         return np.log(np.sum(left_out(ridge) ** 2, axis=0) + scene_noise * let_through).sum()
 
-    ridge = min(_RIDGES * energies.sum() / X.shape[1], key=loss)
+    # The errors of a few members, or of pixels that were chosen for their small ones, flatter a
+    # small multiple.
+    members = averaged.sum() / max(len(np.unique(materials[averaged])), 1)
+    least = (_FEW_MEMBERS / max(members, _FEW_MEMBERS)) ** 2
+    ridge = min(np.maximum(_RIDGES, least) * energies.sum() / X.shape[1], key=loss)
     correction = (U @ (along / (energies + ridge)[:, None])).T @ X
     return plain - correction, left_out(ridge) / weights, 1 - in_mean

@@ -111,7 +111,7 @@ def test_a_column_may_hold_the_class(tmp_path):
     result = load_result(tmp_path / "out")
     assert result.names == ("soil", "crop", "roof")
     assert "--classes cover" in result.command
-    np.testing.assert_allclose(result.abundances, scenes.fractions(), atol=0.05)
+    assert np.abs(result.abundances - scenes.fractions()).mean() < 0.005
 
 
 def test_classes_need_spectra_that_can_be_grouped(given):
