@@ -7,13 +7,17 @@ from typing import Any
 import click
 
 from cssnmf_cli.commands.shared.cube_options import cube_options
+from cssnmf_cli.commands.shared.help_sections import SectionedCommand, section
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.cube.options import CubeOptions
 
 
-@click.command()
+@click.command(cls=SectionedCommand)
 @click.argument("path", metavar="CUBE", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every wavelength.")
+@section(
+    "Options",
+    click.option("--json", "as_json", is_flag=True, help="Print JSON, with every wavelength."),
+)
 @cube_options
 def info(path: Path, as_json: bool, cube_options: CubeOptions) -> None:
     """Show how a file is understood.
@@ -38,9 +42,16 @@ def info(path: Path, as_json: bool, cube_options: CubeOptions) -> None:
 def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
     variable = f", variable {facts['variable']}" if facts["variable"] else ""
     pixels = f"{facts['rows']} rows x {facts['columns']} columns"
-    left_out = facts["bands_left_out"].items()
+    pixels += f" (--window {facts['window']})" if facts["window"] else ""
+    files, left_out = facts["files"], facts["bands_left_out"].items()
+    values = facts["dtype"] + _scaling(facts["gains"], facts["offsets"])
+    values += ", against a white or a dark" * facts["has_references"]
+    values += ", as absorbance" * facts["is_absorbance"]
     return [
-        ("Files", ", ".join(facts["files"])),
+        (
+            "Files",
+            ", ".join(files if len(files) <= 4 else [files[0], f"and {len(files) - 1} more"]),
+        ),
         ("Format", facts["format"] + variable),
         ("Size", pixels if facts["is_image"] else f"a list of {facts['rows']} spectra"),
         ("Bands", f"{facts['bands']}" + f", {facts['bands_in_use']} in use" * bool(left_out)),
@@ -49,7 +60,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
             "Wavelengths",
             f"{_span(facts['wavelengths_nm'])} nm" if facts["wavelengths_nm"] else "unknown",
         ),
-        ("Values", facts["dtype"] + _scaling(facts["gains"], facts["offsets"])),
+        ("Values", values),
         ("No data", "not declared" if facts["nodata"] is None else str(facts["nodata"])),
         ("CRS", _crs_name(facts["crs"])),
         ("Position", _position(facts["transform"])),

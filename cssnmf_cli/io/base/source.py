@@ -50,8 +50,8 @@ class CubeLayout:
 class Store(ABC):
     """The stored values of a cube. It is cheap to pickle, and threads may share it."""
 
-    #: The rows and columns of the unit that the file is best read in, or their `BlockGrid`.
-    block: tuple[int, ...]
+    #: The rows and columns of the unit that the file is best read in. It may be a `BlockGrid`.
+    block: tuple[int, int]
 
     @abstractmethod
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
@@ -75,18 +75,18 @@ class BlockStore(Store):
     #: How many bands the file decodes together; 0 if it is all of them, or if none is packed.
     bands_at_once = 0
 
-    def __init__(self, layout: CubeLayout, block: tuple[int, ...]) -> None:
+    def __init__(self, layout: CubeLayout, block: tuple[int, int]) -> None:
         pixel_bytes = layout.bands * np.dtype(layout.dtype).itemsize
         most = max(1, _MAX_BLOCK_BYTES // pixel_bytes)
         #: The file's own blocks, which may be too large to keep with all their bands.
-        self.chunk = grid = BlockGrid(*block)
-        columns = min(grid.columns, layout.columns, most)
-        rows = min(grid.rows, layout.rows, most // columns)
-        self.is_cut = rows * columns < min(grid.rows, layout.rows) * min(
-            grid.columns, layout.columns
-        )
-        above, left = grid.above * (rows == grid.rows), grid.left * (columns == grid.columns)
-        self.block = BlockGrid(rows, columns, above, left) if above or left else (rows, columns)
+        self.chunk = BlockGrid.of(block)
+        height, width = min(block[0], layout.rows), min(block[1], layout.columns)
+        columns = min(width, most)
+        rows = min(height, most // columns)
+        self.is_cut = (rows, columns) != (height, width)
+        above, left = self.chunk.shift
+        shift = (above * (rows == block[0]), left * (columns == block[1]))
+        self.block = BlockGrid.of((rows, columns), shift)
         self._is_large = self.block[0] * columns * pixel_bytes > _LARGE_BLOCK_BYTES
         self._shape = (layout.rows, layout.columns)
         self._key = uuid.uuid4()
@@ -96,7 +96,7 @@ class BlockStore(Store):
         """What `read` returns, straight from the file."""
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
-        blocks = BlockGrid(*self.block).around(window, self._shape)
+        blocks = BlockGrid.of(self.block).around(window, self._shape)
         if blocks == window:
             return self.decode(window, bands)
 

@@ -55,13 +55,17 @@ class Window(NamedTuple):
         return self.split(max(1, max_pixels // self.columns), max_pixels)
 
 
-class BlockGrid(NamedTuple):
-    """Blocks of `rows` x `columns`, the first of which starts `above` and `left` of the image."""
+class BlockGrid(tuple[int, int]):
+    """The rows and columns of blocks, the first of which starts `shift` before the image."""
 
-    rows: int
-    columns: int
-    above: int = 0
-    left: int = 0
+    shift: tuple[int, int] = (0, 0)
+
+    @classmethod
+    def of(cls, block: tuple[int, int], shift: tuple[int, int] | None = None) -> "BlockGrid":
+        """With `shift`, or else with the one that `block` has, if it is a grid already."""
+        grid = cls(block)
+        grid.shift = shift or getattr(block, "shift", (0, 0))
+        return grid
 
     def around(self, window: Window, shape: tuple[int, int]) -> Window:
         """The blocks that `window` touches, as far as they lie in an image of `shape`."""
@@ -70,21 +74,16 @@ class BlockGrid(NamedTuple):
                 max(span.start - (span.start + shift) % step, 0),
                 min(span.stop + -(span.stop + shift) % step, side),
             )
-            for span, step, shift, side in zip(
-                window.slices, self[:2], self[2:], shape, strict=True
-            )
+            for span, step, shift, side in zip(window.slices, self, self.shift, shape, strict=True)
         )
         return Window(top, left, bottom - top, right - left)
 
 
-def cover(rows: int, columns: int, block: tuple[int, ...], max_pixels: int) -> Iterator[Window]:
-    """Cover an image once, with windows that each hold whole blocks or lie within one.
-
-    `block` is a `BlockGrid`, or only its rows and columns.
-    """
-    grid = BlockGrid(*block)
-    whole = Window(-grid.above, -grid.left, rows + grid.above, columns + grid.left)
-    block_rows, block_columns = min(grid.rows, whole.rows), min(grid.columns, whole.columns)
+def cover(rows: int, columns: int, block: tuple[int, int], max_pixels: int) -> Iterator[Window]:
+    """Cover an image once, with windows that each hold whole blocks or lie within one."""
+    above, before = BlockGrid.of(block).shift
+    whole = Window(-above, -before, rows + above, columns + before)
+    block_rows, block_columns = min(block[0], whole.rows), min(block[1], whole.columns)
     blocks = max(1, max_pixels // (block_rows * block_columns))
     down = max(1, blocks // -(-whole.columns // block_columns))
     for row, column, height, width in whole.split(down * block_rows, blocks * block_columns):

@@ -77,12 +77,13 @@ class _Stack(BlockStore):
 
     def __init__(self, stores: list[Store], layout: CubeLayout, picks: np.ndarray) -> None:
         self._stores, self._dtype, (self._parts, self._bands) = stores, layout.dtype, picks.T
-        grids = [BlockGrid(*getattr(each, "chunk", each.block)) for each in stores]
-        rows, columns = max(grid.rows for grid in grids), max(grid.columns for grid in grids)
+        grids = [BlockGrid.of(getattr(each, "chunk", each.block)) for each in stores]
+        rows, columns = max(grid[0] for grid in grids), max(grid[1] for grid in grids)
         size = rows * min(columns, layout.columns) * layout.bands * np.dtype(layout.dtype).itemsize
         times = max(1, _SMALLEST_BLOCK_BYTES // size) if len(stores) > 3 else 1
         across = min(times, -(-layout.columns // columns))
-        super().__init__(layout, (rows * (times // across), columns * across, *grids[0][2:]))
+        block = (rows * (times // across), columns * across)
+        super().__init__(layout, BlockGrid.of(block, grids[0].shift))
         self.bands_at_once = int(len(stores) == layout.bands)
 
     def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:

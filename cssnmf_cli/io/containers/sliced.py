@@ -80,11 +80,11 @@ class SlicedStore(BlockStore):
             by_rows = axes.index(ROW) < axes.index(COLUMN)
             block = (lines, block[1]) if by_rows else (block[0], lines)
             block = block if arrangement.is_image else (chunks[axes[0] == BAND], 1)
-        shifts = (
+        above, left = (
             -side % step if is_flipped and step < side else 0
             for side, step, is_flipped in zip(arrangement.shape, block, flipped, strict=False)
         )
-        super().__init__(arrangement.layout(self.dtype, name), BlockGrid(*block, *shifts))
+        super().__init__(arrangement.layout(self.dtype, name), BlockGrid.of(block, (above, left)))
 
     def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
         axes, shape = self.arrangement.axes, self.arrangement.shape
@@ -145,7 +145,7 @@ class _UnpackedStore(Store):
     def _unpack(self) -> Scratch:
         (rows, columns, count), chunk = self._array.shape, self._packed.chunk
         step, plane = self._packed.bands_at_once, rows * columns * self._array.dtype.itemsize
-        pixels = max(chunk.rows * chunk.columns, _UNPACKED_AT_ONCE // step)
+        pixels = max(math.prod(chunk), _UNPACKED_AT_ONCE // step)
         with unpacking(self._path):
             scratch = Scratch(self._array)
             for first in range(0, count, step):

@@ -10,7 +10,7 @@ from cssnmf_cli.io.cube.cube import Cube
 
 def describe(cube: Cube) -> dict[str, Any]:
     """The facts that `info` shows. Lists by band cover all of the file's bands, in use or not."""
-    source, nodata = cube.source, cube.nodata
+    source, nodata, part = cube.source, cube.nodata, cube.part
     return {
         "files": [str(file) for file in cube.files],
         "format": source.format,
@@ -22,6 +22,7 @@ def describe(cube: Cube) -> dict[str, Any]:
         "bands_in_use": len(cube.bands),
         "bad_bands": list(source.bad_bands),
         "bands_left_out": cube.bands_left_out_by_reason(),
+        "band_names": list(source.band_names) if any(source.band_names) else None,
         "dtype": cube.dtype,
         # JSON has no NaN or infinity, so they are spelled out.
         "nodata": nodata if nodata is None or math.isfinite(nodata) else str(nodata),
@@ -31,6 +32,9 @@ def describe(cube: Cube) -> dict[str, Any]:
         "fwhm_nm": _listed(source.layout.fwhm_nm),
         "gains": _listed(source.gains),
         "offsets": _listed(source.offsets),
+        "window": part and ",".join(f"{span.start + 1}-{span.stop}" for span in part.slices),
+        "has_references": cube.has_references,
+        "is_absorbance": cube.is_absorbance,
     }
 
 

@@ -35,3 +35,25 @@ for room in 0, 100, 1000:
 def test_libtiff_prints_nothing(tmp_path, program, attempts):
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
     assert (done.stdout.split(), done.stderr) == ([b"refused"] * attempts, b"")
+
+
+ENVI = """
+import resource
+from pathlib import Path
+from cssnmf_cli.errors import OutputError
+from cssnmf_cli.simulation.files import write_simulation
+from cssnmf_cli.simulation.generate import Simulation
+
+scene = Simulation(rows=20, columns=20, bands=30, rank=2, snr=30, seed=0)
+for room in 100, 400:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, -1))
+    try:
+        write_simulation(scene, Path(f"{room}.img"))
+    except OutputError as error:
+        print("pixel" not in str(error))
+"""
+
+
+def test_an_envi_position_needs_no_room_of_its_own(tmp_path):
+    done = subprocess.run([sys.executable, "-c", ENVI], cwd=tmp_path, capture_output=True)
+    assert (done.stdout.split(), done.stderr) == ([b"True"] * 2, b"")

@@ -293,3 +293,8 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, kind, share):
     path.write_bytes(raw[: int(share * len(raw))])
     with pytest.raises(InputError, match="cut short"):
         opened(path)
+
+
+def test_a_window_of_chunks_that_are_turned_north_up(tmp_path):
+    path = write(dataset().sortby("y"), tmp_path, chunks=(5, 7, 4))
+    assert_array_equal(read_all(opened(path, window=((2, 11), (4, 12))), 20), CUBE[1:11, 3:])

@@ -6,7 +6,7 @@ from affine import Affine
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.readers.table import pixel_table
-from tests.io.cube_files import TRANSFORM, WAVELENGTHS, assert_cube, mixed, opened
+from tests.io.cube_files import TRANSFORM, WAVELENGTHS, assert_cube, mixed, opened, scene
 
 CUBE = mixed().astype(float).round(4)
 ROW, COLUMN = np.indices(CUBE.shape[:2]).reshape(2, -1)
@@ -35,7 +35,7 @@ def test_rows_in_any_order_with_gaps_read_in_pieces(table, monkeypatch, style):
     assert_cube(opened(path), expected, WAVELENGTHS, TRANSFORM)
 
 
-@pytest.mark.parametrize("pattern", ["{}", "X{}", "{} nm", "wl_{}"])
+@pytest.mark.parametrize("pattern", ["{}", "{:.6e}", "X{}", "{} nm", "wl_{}"])
 def test_pixel_indices_run_down_the_image(table, pattern):
     for names in ["row", "col"], ["y", "x"]:
         path = table([*names, *map(pattern.format, WAVELENGTHS)], [ROW, COLUMN])
@@ -91,3 +91,21 @@ def test_a_faulty_row_is_named(table):
     path.write_text(path.read_text()[:-20])
     with pytest.raises(InputError, match="line 78"):
         opened(path)
+
+
+@pytest.mark.parametrize("separator", [",", ", ", "\t"])
+@pytest.mark.parametrize("corner", ["name", "plot"])
+def test_a_header_among_counts_that_rise_like_it(tmp_path, separator, corner):
+    counts = np.sort(scene(dtype="i4") * 4 + 200) + np.arange(12)
+    rows = [[corner, *WAVELENGTHS]] + [
+        [f"leaf {n}", *row] for n, row in enumerate(counts.reshape(-1, 12))
+    ]
+    (path := tmp_path / "x.csv").write_text("\n".join(separator.join(map(str, r)) for r in rows))
+    assert_cube(opened(path, shape=(7, 11)), counts, WAVELENGTHS)
+
+
+def test_rows_that_end_in_a_separator_under_a_header_that_does_not(table):
+    path = table(["x", "y", *WAVELENGTHS], MAP)
+    header, *rows = path.read_text().split("\n")
+    path.write_text("\n".join([header, *(f"{row}," for row in rows)]))
+    assert_cube(opened(path), CUBE, WAVELENGTHS, TRANSFORM)

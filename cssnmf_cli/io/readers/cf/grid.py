@@ -122,6 +122,7 @@ def _spacing(
     if stated and any(fits(stated[0] + shift * stated[1], stated[1]) for shift in (0.5, 0)):
         return stated
     step = (values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else stated and stated[1]
+    step = step and float(f"{step:.12g}")
     return (float(values[0] - step / 2), float(step)) if step and fits(values[0], step) else None
 
 

@@ -155,11 +155,10 @@ def described(
     image: Member,
     name: str,
     band_nm: tuple[float, float],
-    gain: float | None,
-    offset: float,
+    scaling: tuple[float, float] | None,
     kind: str | None = None,
 ) -> Source:
-    """A product's band with its centre and width, in which 0 is no data. `kind` if ancillary."""
+    """A product's band with its centre and width, its gain and offset, and 0 for no data."""
     source = open_member(image)
     if source.layout.bands != 1:
         raise InputError(f"{image.path}: it has {source.layout.bands} bands, where one belongs.")
@@ -169,6 +168,7 @@ def described(
     source = replace(
         source, layout=layout, band_names=(name,), ancillary_bands={1: kind} if kind else {}
     )
-    if gain is None or np.dtype(layout.dtype).kind == "f":  # floats were converted already
+    if scaling is None or np.dtype(layout.dtype).kind == "f":  # floats were converted already
         return source
-    return replace(source, gains=np.array([gain]), offsets=np.array([offset]))
+    gain, offset = np.array(scaling)[:, None]
+    return replace(source, gains=gain, offsets=offset)

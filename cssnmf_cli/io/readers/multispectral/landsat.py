@@ -6,6 +6,7 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.band_names import ancillary_kind, natural_order
@@ -31,6 +32,20 @@ _SENSORS = {"MSS": _MSS, "TM": _TM, "ETM": _ETM, "OLI": _OLI}
 _Groups = dict[str, dict[str, str]]
 
 
+class _Band(NamedTuple):
+    image: Member
+    is_level_2: bool
+    low_nm: int
+    high_nm: int
+
+    @property
+    def kind(self) -> str | None:
+        """What it is, if it is no part of the spectrum."""
+        if self.low_nm > 3000:
+            return "thermal"
+        return "panchromatic" if self.low_nm < 600 and self.high_nm > self.low_nm + 150 else None
+
+
 def open_landsat(path: Path, request: Request) -> Source | None:
     """Open a scene's folder, its archive, or its MTL file."""
     is_file = bool(_MTL.fullmatch(path.name))
@@ -42,40 +57,27 @@ def open_landsat(path: Path, request: Request) -> Source | None:
     if (mtl := only_one(scenes, path, "Landsat scenes")) is None:
         return None
     groups = _read_mtl(mtl)
-    images = [each for each in images_of(files) if each.inner.startswith(_prefix(mtl))]
     ranges, bands, skipped = _band_ranges(groups, mtl), {}, {}
-    for image in images:
+    for image in (each for each in images_of(files) if each.inner.startswith(_prefix(mtl))):
         label = image.inner[len(_prefix(mtl)) :]
-        if (found := _BAND.fullmatch(label)) and int(found[2]) in ranges:
-            bands[f"B{int(found[2])}{found[3] or ''}".upper()] = (
-                image,
-                (found[1] or "").upper(),
-                int(found[2]),
-            )
+        if (found := _BAND.fullmatch(label.upper())) and int(found[2]) in ranges:
+            name = f"B{int(found[2])}{found[3] or ''}"
+            bands[name] = _Band(image, bool(found[1]), *ranges[int(found[2])])
         else:
-            skipped[label.rpartition(".")[0]] = (ancillary_kind(label) or "no band").replace(
-                "thermal", "derived"
-            )
+            skipped[label.rpartition(".")[0]] = ancillary_kind(label) or "no band"
+    if not bands and is_file:
+        raise InputError(f"{path}: its bands, such as {_prefix(mtl)}B4.TIF, are not beside it.")
     if not bands:
-        if is_file:
-            raise InputError(f"{path}: its bands, such as {_prefix(mtl)}B4.TIF, are not beside it.")
         return None
-    reflective = [name for name, (_, _, number) in bands.items() if ranges[number][0] < 3000]
-    is_level_2 = any(level == "SR_" for _, level, _ in bands.values())
+    reflective = [name for name, band in bands.items() if band.kind != "thermal"]
+    is_level_2 = any(band.is_level_2 for band in bands.values())
     quantity, scaling = _scaling(groups, reflective, is_level_2, mtl)
     parts = []
     for name in sorted(bands, key=natural_order):
-        image, level, number = bands[name]
-        low, high = ranges[number]
-        kind = (
-            "thermal" if low > 3000 else "panchromatic" if low < 600 and high - low > 150 else None
-        )
-        gain, offset = (
-            _thermal_scaling(groups, name, level)
-            if kind == "thermal"
-            else scaling.get(name, (None, 0.0))
-        )
-        parts.append(described(image, name, ((low + high) / 2, high - low), gain, offset, kind))
+        image, _, low, high = band = bands[name]
+        is_thermal = band.kind == "thermal"
+        pair = _thermal_scaling(groups, name, is_level_2) if is_thermal else scaling.get(name)
+        parts.append(described(image, name, ((low + high) / 2, high - low), pair, band.kind))
     source = join_bands(parts, f"Landsat {quantity}", path, skipped)
     return replace(source, files=tuple(dict.fromkeys((mtl.file, *source.files))))
 
@@ -157,13 +159,11 @@ def _scaling(
     return "counts", {}
 
 
-def _thermal_scaling(groups: _Groups, name: str, level: str) -> tuple[float | None, float]:
+def _thermal_scaling(groups: _Groups, name: str, is_level_2: bool) -> tuple[float, float] | None:
+    """The band is not used unless it is asked for, so a fault here stops nothing."""
     try:
-        pair = (
-            _pair(groups, "TEMPERATURE", f"ST_{name}")
-            if level
-            else _pair(groups, "RADIANCE", name[1:])
-        )
+        if is_level_2:
+            return _pair(groups, "TEMPERATURE", f"ST_{name}")
+        return _pair(groups, "RADIANCE", name[1:])
     except ValueError:
-        pair = None
-    return pair or (None, 0.0)
+        return None

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store
-from cssnmf_cli.io.base.windows import BlockGrid, Window
+from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.joined import FLOAT_NODATA
 
 _TOLERANCE = 0.01  # of a pixel
@@ -92,12 +92,10 @@ class _Resampled(Store):
         self, band: Source, grid: CubeLayout, steps: list[tuple[float, float]], ratio: int
     ) -> None:
         self._store, self._layout, self._steps, self._ratio = band.store, band.layout, steps, ratio
-        rows, columns = BlockGrid(*getattr(band.store, "chunk", band.store.block))[:2]
+        rows, columns = getattr(band.store, "chunk", band.store.block)
         # A coarser band's blocks are cheap to decode again, and would make the cube's too large.
-        self.block = tuple(
-            max(1, round(side / max(abs(step), 1)))
-            for side, (_, step) in zip((rows, columns), steps, strict=True)
-        )
+        down, across = (max(abs(step), 1) for _, step in steps)
+        self.block = (max(1, round(rows / down)), max(1, round(columns / across)))
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
         layout, ratio = self._layout, self._ratio

@@ -65,7 +65,7 @@ def open_sentinel2(path: Path, request: Request) -> Source | None:
             stated = root.findtext(f".//Spectral_Information[@bandId='{number}']//CENTRAL")
             band_nm, offset = (float(stated or centre), width), _offset(root, number) / divisor
             parts += [
-                described(each, name, band_nm, 1 / divisor, offset)
+                described(each, name, band_nm, (1 / divisor, offset))
                 for n, each in named
                 if n == name
             ]

@@ -1,6 +1,7 @@
 """Which row of a table is its header, and which columns are bands and which are positions."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import look_like_wavelengths
 from cssnmf_cli.io.base.bands import counts_bands, known_unit, to_nanometres
-from cssnmf_cli.io.containers.cells import Row, is_number, is_text
+from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
 
 # For the rows and for the columns: a name, with or without a unit. The first pair found counts.
 _PLACES = {
@@ -23,7 +24,9 @@ _PLACES = {
 }
 _NO_BANDS = r"|(\w+ )?(id|fid|index|no|number|name|class|label|time|date)|unnamed \d+|z"
 _BAND_AXIS = r"wave ?(length|number)s?\b.*|wave|wl|wvl|lambda|nm|um|raman shift.*|bands?( number)?"
-_NUMBERED = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)[aA]?\b(.*)|(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
+_NUMBERED = re.compile(r"(\D*)(\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)(?:[aA]\b)?(.*)")
+# No scene is measured at fewer nanometres, and few values that only rise are all larger.
+_SHORTEST_NM = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +43,8 @@ class Heading:
 
 def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
     """Understand a table from its first rows. `is_forced`: the user says that rows are pixels."""
-    numeric = [at for at, row in enumerate(rows) if _is_numeric(row)]
-    if not numeric:
-        raise InputError(f"{path}: it is not a cube, as it has no rows of numbers.")
-    width = Counter(len(rows[at].cells) for at in numeric).most_common(1)[0][0]
-    first = next(
-        at for at in numeric if _filled(rows[at]) > width / 2 or len(rows[at].cells) == width
-    )
-    below = [rows[at] for at in numeric if at > first and len(rows[at].cells) == width][:200]
-    above = [row for row in rows[:first] if _filled(row) > width / 2 and len(row.cells) <= width]
-    header = max(above[::-1], key=lambda row: len(set(row.cells)), default=None)
-    if below and _lists_bands(rows[first], below, width):
-        header, first = rows[first], first + 1
-    body = below or [rows[first]]
-    names = [""] * width if header is None else [""] * (width - len(header.cells)) + header.cells
+    header, first_line, body = _split_header(rows, path)
+    width, names = len(body[0].cells), _aligned(header, body)
     words = [_word(name) for name in names]
     if not is_forced and any(re.fullmatch(_BAND_AXIS, word) for word in words[:4]):
         raise of_spectra(path)
@@ -74,8 +65,39 @@ def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
             kind, places = "unnamed", [1, 0]
     if len(bands) < 2:
         raise InputError(f"{path}: it is not a cube, as it has fewer than two columns of values.")
-    others = [names[at] for at in usable if at not in bands + places and names[at]]
-    return Heading(rows[first].line, names, bands, places, kind, others)
+    # An unnamed first column is the index that pandas and R write.
+    unused = [at for at in usable if at not in bands + places and (at or names[at])]
+    others = [names[at] or f"number {at + 1}" for at in unused]
+    return Heading(first_line, names, bands, places, kind, others)
+
+
+def _split_header(rows: list[Row], path: Path) -> tuple[Row | None, int, list[Row]]:
+    """The header, the line on which the values start, and some whole rows of them."""
+    numeric = [row for row in rows if _is_numeric(row)]
+    if not numeric:
+        raise InputError(f"{path}: it is not a cube, as it has no rows of numbers.")
+    width = Counter(len(row.cells) for row in numeric[::-1]).most_common(1)[0][0]
+    first = next(row for row in numeric if _filled(row) > width / 2 or len(row.cells) == width)
+    below = [row for row in numeric if row.line > first.line and len(row.cells) == width][:200]
+    if below and len(first.cells) <= width and _lists_bands(_aligned(first, below), below):
+        return first, first.line + 1, below
+    above = [row for row in rows if row.line < first.line and width / 2 < _filled(row)]
+    fitting = [row for row in above[::-1] if len(row.cells) <= width]
+    if above and not fitting:
+        check_width(above[-1:], width, path)
+    # A row of units repeats itself, and the names above it do not.
+    return (
+        max(fitting, key=lambda row: len(set(row.cells)), default=None),
+        first.line,
+        below or [first],
+    )
+
+
+def _aligned(header: Row | None, body: list[Row]) -> list[str]:
+    """A name for each column. A short header lacks that of the row names, or of an empty end."""
+    names = [unicodedata.normalize("NFKC", cell) for cell in header.cells] if header else []
+    blanks = [""] * (len(body[0].cells) - len(names))
+    return blanks + names if any(row.cells[-1] for row in body) else names + blanks
 
 
 def of_spectra(path: Path) -> InputError:
@@ -117,28 +139,37 @@ def _is_numeric(row: Row) -> bool:
     return count >= 2 and (count >= 5 or 2 * count >= _filled(row))
 
 
-def _lists_bands(row: Row, below: list[Row], width: int) -> bool:
+def _lists_bands(cells: list[str], below: list[Row]) -> bool:
     """Whether a row of numbers is a header of wavelengths, and not the first pixel."""
-    cells = [""] * (width - len(row.cells)) + row.cells
-    at = [i for i in range(width) if is_number(cells[i]) and is_number(below[0].cells[i])]
-    if len(at) < 2:
+    numeric = [at for at, cell in enumerate(below[0].cells) if is_number(cell)]
+    shared = [at for at in numeric if is_number(cells[at])]
+    if len(shared) < 2:
         return False
-    own = np.array([_roughly(cells[i]) for i in at])
-    rest = np.array([[_roughly(each.cells[i]) for i in at] for each in below])
-    is_labelled = any(is_number(below[0].cells[i]) for i in range(width) if i not in at)
-    order = abs(np.sign(np.diff(own)).mean())
-    if order < (0.7 if is_labelled or len(at) > 20 else 1):
+    own = np.array([_roughly(cells[at]) for at in shared])
+    rest = np.array([[_roughly(row.cells[at]) for at in shared] for row in below])
+    is_labelled = len(shared) < len(numeric) or any(
+        cell and re.fullmatch(f"{_NO_BANDS}|sample|species|material|spectrum", _word(cell))
+        for cell in cells
+    )
+    # Where detectors overlap, a few wavelengths step back.
+    order, others = (abs(np.nan_to_num(np.sign(np.diff(a))).mean(axis=-1)) for a in (own, rest))
+    if order < (0.7 if is_labelled or len(shared) > 20 else 1):
         return False
     is_apart = np.mean((own > rest).all(axis=0) | (own < rest).all(axis=0)) > 0.5
-    is_alone = (
-        len(at) > 5
-        and (abs(np.nan_to_num(np.sign(np.diff(rest))).mean(axis=1)) < order - 0.1).all()
-    )
+    is_likely = len(shared) > 5 and own.min() >= _SHORTEST_NM
     return bool(
         is_labelled
         or counts_bands(own)
-        or is_alone
-        or (is_apart and own.min() > 2 * np.nanmedian(rest))
+        or (len(shared) > 5 and (others < order - 0.1).all())
+        or (is_apart and own.min() > 2 * np.median(np.nan_to_num(rest)))
+        or (
+            is_likely
+            and (
+                np.median(others) < order
+                or np.ptp(np.diff(own)) < 1e-3
+                or (own % 1).any() > (rest % 1).any()
+            )
+        )
     )
 
 
@@ -159,13 +190,7 @@ def _places(words: list[str], usable: list[int]) -> tuple[str | None, list[int]]
 
 def _split(name: str) -> tuple[str, str, str] | None:
     found = _NUMBERED.fullmatch(name)
-    return (
-        None
-        if found is None
-        else (found[1], found[2], found[3])
-        if found[2]
-        else (found[4], found[5], found[6])
-    )
+    return None if found is None else (found[1], found[2], found[3])
 
 
 def _largest_family(columns: list[int], names: list[str]) -> list[int]:

@@ -24,7 +24,7 @@ from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout, t
 from cssnmf_cli.io.base.text import read_pieces
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import arrange
-from cssnmf_cli.io.containers.cells import Row, check_width, parse_numbers, split_rows
+from cssnmf_cli.io.containers.cells import Row, check_width, is_number, parse_numbers, split_rows
 from cssnmf_cli.io.readers.table.heading import Heading, of_spectra, read_heading, wavelengths
 from cssnmf_cli.io.readers.table.pixel_grid import PixelGrid, pixel_grid
 
@@ -179,10 +179,23 @@ def _unnamed(heading: Heading, parsed: _Parsed, path: Path) -> Heading | None:
 
 
 def _pieces(path: Path) -> Iterator[list[Row]]:
-    before = 0
+    before, declared = 0, None
     for text in read_pieces(path, _PIECE_CHARACTERS):
-        yield [Row(row.line + before, row.cells) for row in split_rows(text, path)]
+        declared = _declaration(text) if declared is None else declared
+        shift = before - bool(declared)
+        yield [Row(row.line + shift, row.cells) for row in split_rows(declared + text, path)]
         before += text.count("\n")
+
+
+def _declaration(text: str) -> str:
+    """The `sep=` line for a separator that is in every row, since labels may hold spaces."""
+    lines = [line for line in text.split("\n") if re.search("[0-9]", line)]
+    sample = lines[len(lines) // 2 :][:20]
+    for mark in () if text.lstrip('"').startswith("sep=") else "\t;,":
+        cells = [cell.strip(' "') for line in sample for cell in line.split(mark)]
+        if all(mark in line for line in sample) and 3 * sum(map(is_number, cells)) > 2 * len(cells):
+            return f"sep={mark}\n"
+    return ""
 
 
 def _numbers(rows: list[Row], columns: list[int], path: Path) -> np.ndarray:
