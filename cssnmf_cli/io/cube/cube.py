@@ -214,7 +214,9 @@ class Cube:
         if self.fill_ceiling is not None:
             floor = np.full(len(self.bands), self.fill_ceiling, np.float32)
             floors = floor if floors is None else np.maximum(floors, floor)
-        return Decoding(gains, offsets, self.nodata, floors, ceilings, self.keeps("fill"))
+        return Decoding(
+            gains, offsets, self.nodata, floors, ceilings, self.keeps("fill"), self.has_references
+        )
 
     def _hidden(self, window: Window) -> np.ndarray:
         """For each pixel 0, or the reason for which a mask hides it."""

@@ -20,7 +20,8 @@ class Decoding:
     """What stored values mean. Arrays are float32 and run over the bands that are read.
 
     `nodata` is a stored value. A physical value at or beyond its band's entry of `floors` or
-    `ceilings` is no measurement. Nor is a pixel with one value in all bands, unless `keeps_flat`.
+    `ceilings` is no measurement. Nor is a pixel with one value in all bands, unless `keeps_flat`;
+    in counts that are known to be raw, such a pixel is saturated.
     """
 
     gains: np.ndarray | None = None
@@ -29,6 +30,7 @@ class Decoding:
     floors: np.ndarray | None = None
     ceilings: np.ndarray | None = None
     keeps_flat: bool = False
+    is_raw: bool = False
 
     @np.errstate(over="ignore", invalid="ignore")  # a file may hold signalling NaNs
     def values(self, stored: np.ndarray) -> np.ndarray:
@@ -74,10 +76,10 @@ class Decoding:
         return Block(pixels, reasons, pixels, incomplete, missing_by_band, most_ties, 0, no_spikes)
 
     def _flat_fills(self, dtype: np.dtype, bands: int) -> np.ndarray:
-        """A pixel with one value is a fill, not grey, up to the first or at the second."""
+        """Which pixels with one value are not grey, as `judge_pixels` takes it."""
         highest = np.iinfo(dtype).max if dtype.kind in "iu" else np.nan
-        limits = (np.inf if bands >= NEVER_FLAT_BANDS else 0, highest)
-        return np.array((np.nan, np.nan) if self.keeps_flat else limits, np.float32)
+        limits = (np.inf if bands >= NEVER_FLAT_BANDS else 0, highest, 0 if self.is_raw else np.inf)
+        return np.full(3, np.nan if self.keeps_flat else limits, np.float32)
 
 
 def stored_value(value: float | None, dtype: np.dtype) -> np.generic | None:

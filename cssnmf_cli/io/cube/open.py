@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.bands import Bands
@@ -27,9 +28,14 @@ _DEFAULTS = CubeOptions()
 
 
 def open_cube(
-    source: str | os.PathLike[str] | np.ndarray, options: CubeOptions = _DEFAULTS
+    source: str | os.PathLike[str] | np.ndarray,
+    options: CubeOptions = _DEFAULTS,
+    *,
+    wavelengths_nm: ArrayLike | None = None,
 ) -> Cube:
     """Open a file, a folder, or an array of (rows, columns, bands) or (pixels, bands).
+
+    `wavelengths_nm`, one for each of its bands, replace any that it has.
 
     Raises
     ------
@@ -43,6 +49,8 @@ def open_cube(
         path, name = None, _ARRAY
         found = open_array(source, _request(options), name)
     _check_fit(found, options, name)
+    if wavelengths_nm is not None:
+        found = _with_wavelengths(found, wavelengths_nm, name)
     layout = found.layout
     if path and not layout.is_image:
         _warn(
@@ -53,12 +61,12 @@ def open_cube(
     if options.nodata is not None and _never_stored(options.nodata, layout.dtype):
         _warn(f"{name}: --nodata {nodata:g} matches nothing, as the file stores {layout.dtype}.")
     mask, exclude_mask = (
-        None if each is None else open_mask(Path(each), layout)
+        None if each is None else open_mask(each, layout)
         for each in (options.mask, options.exclude_mask)
     )
     cube = replace(whole_cube(found, path), nodata=nodata, keep=tuple(options.keep or ()))
     cube = _choose_bands(replace(cube, mask=mask, exclude_mask=exclude_mask), options)
-    if not options.white and not options.dark:
+    if options.white is None and options.dark is None:
         hint_at_references(cube)
     return chosen_part(replace(cube, calibration=open_calibration(cube, options)), options)
 
@@ -76,6 +84,22 @@ def _request(options: CubeOptions) -> Request:
     axes = cast(Axes, tuple(map(AXIS_NAMES.index, options.axes))) if options.axes else None
     chooses_bands = bool(options.bands or options.exclude_nm)
     return Request(options.variable, options.shape, axes, chooses_bands=chooses_bands)
+
+
+def _with_wavelengths(source: Source, given: ArrayLike, name: str) -> Source:
+    count = source.layout.bands
+    try:
+        centres = np.array(given, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: wavelengths_nm must be {count} numbers.") from None
+    if centres.shape != (count,):
+        raise InputError(
+            f"{name}: it has {count} bands, but wavelengths_nm has the shape {centres.shape}."
+        )
+    if not (np.isfinite(centres) & (centres > 0)).all():
+        raise InputError(f"{name}: every one of wavelengths_nm must be a number above 0.")
+    # The file's widths belong to its own wavelengths, and may be in their wrong unit too.
+    return replace(source, layout=replace(source.layout, wavelengths_nm=centres, fwhm_nm=None))
 
 
 def _warn(message: str) -> None:

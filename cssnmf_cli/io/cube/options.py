@@ -3,17 +3,22 @@
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_BANDS
 from cssnmf_cli.io.base.ranges import format_ranges, parse_ranges
 from cssnmf_cli.io.base.request import AXIS_NAMES
 
+if TYPE_CHECKING:
+    import numpy as np
+
 _FILE = {"file": True}
+_FILE_OR_ARRAY = {"file": True, "array": True}
+_AN_ARRAY = "an array"
 #: The kinds of dirt that are left out or mended on a guess, unless `keep` names them.
 KEEPABLE = ("fill", "saturation", "background", "spikes", "dead-bands", "noisy-bands", "outliers")
 
@@ -31,7 +36,7 @@ def _format_numbers(numbers: tuple[float, ...]) -> str:
     return ",".join(repr(float(number)) for number in numbers)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CubeOptions:
     """What a file does not say about its cube, and which part of it to use.
 
@@ -66,7 +71,9 @@ class CubeOptions:
     absorbance
         Use -log10 of the values, after any `white` and `dark`.
 
-    `axes`, `keep`, `window` and `bounds` may also be text, as on the command line.
+    `axes`, `keep`, `window` and `bounds` may also be text, as on the command line. A mask may
+    also be an array of (rows, columns), and a reference one of (rows, columns, bands),
+    (columns, bands) or (bands,). Options are equal only if their arrays are the same objects.
     """
 
     variable: str | None = None
@@ -74,15 +81,15 @@ class CubeOptions:
     bands: tuple[int, ...] | None = _written_by(format_ranges)
     exclude_nm: tuple[tuple[float, float], ...] | None = _written_by(_format_spans)
     nodata: float | None = None
-    mask: Path | None = field(default=None, metadata=_FILE)
+    mask: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     axes: tuple[str, ...] | str | None = _written_by(",".join)
-    exclude_mask: Path | None = field(default=None, metadata=_FILE)
+    exclude_mask: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     keep: tuple[str, ...] | str | None = _written_by(",".join)
     window: tuple[tuple[int, int], tuple[int, int]] | str | None = _written_by(_format_spans)
     bounds: tuple[float, float, float, float] | str | None = _written_by(_format_numbers)
     clip: Path | None = field(default=None, metadata=_FILE)
-    white: Path | None = field(default=None, metadata=_FILE)
-    dark: Path | None = field(default=None, metadata=_FILE)
+    white: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
+    dark: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     absorbance: bool = False
 
     def __post_init__(self) -> None:
@@ -92,9 +99,25 @@ class CubeOptions:
         if self.window and self.bounds:
             raise InputError("give --window or --bounds, not both: each says which part to read.")
         for one, other, outcome in _OPPOSITES:
-            paths = getattr(self, one), getattr(self, other)
-            if all(paths) and os.path.realpath(paths[0]) == os.path.realpath(paths[1]):
+            paths = [each for each in (getattr(self, one), getattr(self, other)) if _is_path(each)]
+            if len(paths) == 2 and os.path.realpath(paths[0]) == os.path.realpath(paths[1]):
                 raise InputError(f"{_flag(one)} and {_flag(other)} are one file, so {outcome}.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CubeOptions) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[object, ...]:
+        arrays = _arrays(self)
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return tuple(id(value) if name in arrays else value for name, value in values.items())
+
+    @property
+    def has_arrays(self) -> bool:
+        """Whether a mask or a reference is an array, which no command can give."""
+        return bool(_arrays(self))
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give these options: each field is one, by its name."""
@@ -103,6 +126,8 @@ class CubeOptions:
             flag, value = _flag(each.name), getattr(self, each.name)
             if isinstance(value, bool):
                 words += [flag] * value
+            elif each.name in _arrays(self):
+                continue
             elif value is not None and (text := each.metadata.get("text", str)(value)):
                 words += [flag, text]
         return words
@@ -118,10 +143,22 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _arrays(options: CubeOptions) -> list[str]:
+    """The names of the options that are given as arrays."""
+    given = (each for each in fields(options) if getattr(options, each.name) is not None)
+    return [
+        e.name for e in given if "array" in e.metadata and not _is_path(getattr(options, e.name))
+    ]
+
+
 def _checked(option: Field[Any], value: Any) -> Any:
     """A value from Python, as the command line would have given it."""
-    if "file" in option.metadata and not isinstance(value, str | os.PathLike):
-        raise InputError(f"{option.name} must be a file's path; save an array as .npy first.")
+    if option.metadata == _FILE and not _is_path(value):
+        raise InputError(f"{option.name} must be a file's path.")
     if option.name == "absorbance":
         return bool(value)
     parsers = {
@@ -146,8 +183,32 @@ def with_absolute_paths(options: CubeOptions) -> CubeOptions:
         for each in fields(options)
         if "file" in each.metadata
     }
-    absolute: dict[str, Any] = {name: Path(path).absolute() for name, path in files.items() if path}
+    absolute: dict[str, Any] = {
+        name: Path(path).absolute() for name, path in files.items() if _is_path(path)
+    }
     return replace(options, **absolute)
+
+
+def as_settings(options: CubeOptions) -> dict[str, Any]:
+    """Each option by its name, for run.json. An array is only said to be one."""
+    values = {each.name: getattr(options, each.name) for each in fields(options)}
+    return values | dict.fromkeys(_arrays(options), _AN_ARRAY)
+
+
+def from_settings(settings: Mapping[str, Any]) -> CubeOptions:
+    """The options among the settings of any run.json; refuse those that were arrays."""
+    values: dict[str, Any] = {}
+    for each in fields(CubeOptions):
+        if (value := settings.get(each.name)) is None:
+            continue
+        if "array" in each.metadata and value == _AN_ARRAY:
+            raise InputError(f"its {each.name} was an array, which the result does not hold.")
+        values[each.name] = Path(value) if "file" in each.metadata else _with_tuples(value)
+    return CubeOptions(**values)
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 def parse_shape(text: str) -> tuple[int, int]:

@@ -27,7 +27,9 @@ def judge_pixels(
     """Make stored `pixels` physical, or zero with a reason. `gains` and `offsets` may be empty.
 
     A pixel with one value in all bands is a fill if that is at most `flat_fills[0]`, or equals
-    `flat_fills[1]`. Returns how many pixels lack only some bands, which are added to
+    `flat_fills[1]`; above `flat_fills[2]` it is then saturated.
+
+    Returns how many pixels lack only some bands, which are added to
     `missing_by_band`, and the most neighbouring bands that are equal in any valid pixel.
     """
     bands, incomplete, most_ties = pixels.shape[1], 0, 0
@@ -47,7 +49,7 @@ def judge_pixels(
             if declared:
                 reasons[index] = NODATA
             elif np.isfinite(first) and (first <= flat_fills[0] or first == flat_fills[1]):
-                reasons[index] = FILL
+                reasons[index] = SATURATED if first > flat_fills[2] else FILL
         if reasons[index]:
             row[:] = 0
             continue

@@ -27,34 +27,30 @@ class RegionStore(Store):
         return [found.within(inner) for each in padded if (found := overlap(each, inner))]
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
-        # A narrow window may cut through many long blocks, which are too large to decode at once.
         wanted = self._in_file(window)
-        rows, columns = (
-            step * max(1, _PIECE_VALUES // self._layout.bands // (step * across))
-            for step, across in (
-                (self.block[0], max(self.block[1], wanted.columns)),
-                (self.block[1], max(self.block[0], wanted.rows)),
-            )
-        )
-        if self.block[0] > self.block[1]:
-            rows = self._layout.rows
+        first, *others = self._pieces(wanted)
+        values = self._whole.read(first, bands)
+        if not others:
+            return values
+        stored = np.empty_like(values, shape=(wanted.rows, wanted.columns, len(bands)))
+        stored[first.within(wanted).slices] = values
+        for piece in others:
+            stored[piece.within(wanted).slices] = self._whole.read(piece, bands)
+        return stored
+
+    def _pieces(self, wanted: Window) -> list[Window]:
+        """A narrow window may cut through many long blocks: too many to decode at once."""
+        rows, columns = self.block
+        blocks = max(1, _PIECE_VALUES // (rows * columns * self._layout.bands))
+        if rows > columns:
+            rows, columns = self._layout.rows, blocks * columns
         else:
-            columns = self._layout.columns
+            rows, columns = blocks * rows, self._layout.columns
         top, left = wanted.row % rows, wanted.column % columns
         hull = Window(
             wanted.row - top, wanted.column - left, wanted.rows + top, wanted.columns + left
         )
-        pieces = [found for each in hull.split(rows, columns) if (found := overlap(each, wanted))]
-        if len(pieces) == 1:
-            return self._whole.read(wanted, bands)
-        stored = None
-        for piece in pieces:
-            values = self._whole.read(piece, bands)
-            if stored is None:
-                stored = np.empty_like(values, shape=(wanted.rows, wanted.columns, len(bands)))
-            stored[piece.within(wanted).slices] = values
-        assert stored is not None
-        return stored
+        return [found for each in hull.split(rows, columns) if (found := overlap(each, wanted))]
 
     def present(self, window: Window) -> np.ndarray | None:
         return self._whole.present(self._in_file(window))

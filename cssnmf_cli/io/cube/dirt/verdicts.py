@@ -23,25 +23,27 @@ def without_false_values(cube: Cube, summary: Summary, probe: Probe) -> Cube | N
     """`cube` with a rule for the first kind of fill or flag that it still has, if it has any.
 
     Such values hide each other, so each kind needs the summary of a pass without the one before.
+    A rule that is there already is not made again: mending may give values that it never sees.
     """
     rules, pixels = cube.rules, probe.pixels
     if not cube.keeps("fill"):
-        if (ceiling := summary.fill_ceiling()) is not None:
+        if (ceiling := summary.fill_ceiling()) not in (None, cube.fill_ceiling):
             return replace(cube, fill_ceiling=ceiling)
-        if len(spectra := fill_spectra(pixels)):
+        if len(spectra := fill_spectra(pixels)) and not rules.repeats_a_fill(spectra).all():
             known = spectra[:0] if rules.fill_spectra is None else rules.fill_spectra
             return cube.with_rules(fill_spectra=np.vstack([known, spectra]))
     if not cube.keeps("saturation"):
         stored = _as_stored(cube, summary.high)
         flagged = flagged_bands(pixels, summary.upper, summary.low, stored)
         flagged |= clipped_bands(pixels, summary.upper, stored, is_raw=cube.has_references)
-        if flagged.any():
-            before = np.float32(np.inf) if rules.ceilings is None else rules.ceilings
+        before = np.float32(np.inf) if rules.ceilings is None else rules.ceilings
+        if (flagged := flagged & (summary.high < before)).any():
             return cube.with_rules(ceilings=np.where(flagged, summary.high, before))
     if not cube.keeps("fill"):
         stored = -_as_stored(cube, summary.low)
-        if (flagged := flagged_bands(-pixels, summary.lower, -summary.high, stored)).any():
-            before = np.float32(-np.inf) if rules.floors is None else rules.floors
+        flagged = flagged_bands(-pixels, summary.lower, -summary.high, stored)
+        before = np.float32(-np.inf) if rules.floors is None else rules.floors
+        if (flagged := flagged & (summary.low > before)).any():
             return cube.with_rules(floors=np.where(flagged, summary.low, before))
     return None
 

@@ -1,18 +1,25 @@
 """The images of --mask and --exclude-mask."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.request import Request
+from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source
+from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
 
 
-def open_mask(path: Path, cube: CubeLayout) -> Source:
+def open_mask(given: Path | np.ndarray, cube: CubeLayout) -> Source:
     """Open a mask, which must lie on the whole cube's grid."""
-    mask = open_source(path, Request(shape=(cube.rows, cube.columns), as_mask=True))
+    path: object = given
+    if isinstance(given, str | os.PathLike):
+        mask = open_source(Path(given), Request(shape=(cube.rows, cube.columns), as_mask=True))
+    else:
+        image = np.expand_dims(np.asarray(given), tuple(range(np.ndim(given), 3)))
+        path, mask = "the mask", open_array(image, Request(axes=(ROW, COLUMN, BAND)), "the mask")
     layout = mask.layout
     if (layout.rows, layout.columns, layout.bands) != (cube.rows, cube.columns, 1):
         raise InputError(

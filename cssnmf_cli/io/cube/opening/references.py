@@ -1,9 +1,11 @@
 """The white and the dark: frames that are averaged down their rows, or one spectrum each."""
 
 import functools
+import os
 import warnings
 from collections.abc import Hashable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +14,14 @@ from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.ranges import format_ranges
-from cssnmf_cli.io.base.request import Request
+from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.windows import cover
 from cssnmf_cli.io.cube.calibration import Calibration, Reference
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.decoding import Decoding
 from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
 from cssnmf_cli.model.dirt.flags import FULL_SCALES
 
@@ -32,8 +35,10 @@ _FRAMES = RecentCache(4)
 
 def open_calibration(cube: Cube, options: CubeOptions) -> Calibration | None:
     """What `options` ask for, with references that are checked against the whole `cube`."""
-    white = _open(Path(options.white), "--white", cube, options) if options.white else None
-    dark = _open(Path(options.dark), "--dark", cube, options) if options.dark else None
+    white, dark = (
+        None if given is None else _open(given, flag, cube, options)
+        for given, flag in ((options.white, "--white"), (options.dark, "--dark"))
+    )
     if white and not cube.keeps("saturation"):
         _warn_of_saturation(white, cube)
     needed = white or dark or options.absorbance
@@ -47,32 +52,40 @@ def disagreeing_band(ours: np.ndarray, theirs: np.ndarray) -> int | None:
     return int(apart.argmax()) if apart.max() > min(1, _SAME_CENTRE * spacing) else None
 
 
-def _open(path: Path, flag: str, cube: Cube, options: CubeOptions) -> Reference:
+def _open(given: Path | np.ndarray, flag: str, cube: Cube, options: CubeOptions) -> Reference:
+    if not isinstance(given, str | os.PathLike):
+        return _array(np.asarray(given), f"the {flag[2:]}", flag, cube)
+    path = Path(given)
     if path.suffix.lower() in _TEXT:
         return _spectrum(path, flag, cube)
-    if (values := _vector(path)) is not None:
-        _require_same_bands(path, flag, cube, len(values), None)
-        return Reference((path,), functools.partial(np.atleast_2d, values))
+    with suppress(OSError, ValueError, EOFError):  # a cube's reader has the words for these
+        if path.suffix.lower() == ".npy" and (values := np.load(path, mmap_mode="r")).ndim < 3:
+            return replace(_array(values, path, flag, cube), files=(path,))
     try:
         source = _open_frames(path, cube, options)
     except InputError as error:
         return _spectrum(path, flag, cube, error)  # a library, or a spectrometer's file
-    _require_same_bands(path, flag, cube, source.layout.bands, source.layout.wavelengths_nm)
     with reading(path):
         stamps = [(str(f.absolute()), f.stat().st_mtime_ns, f.stat().st_size) for f in source.files]
-    # A matrix with a row for each column of the cube is one frame.
-    is_frame = not source.layout.is_image and source.layout.rows == cube.columns
-    columns = slice(None) if is_frame else _columns(path, flag, source, cube)
+    is_frame, columns = _fit(source, path, flag, cube)
     key = (*stamps, source.variable, source.axes, is_frame)
     return Reference(source.files, functools.partial(_frame, key, source, is_frame, columns))
 
 
-def _vector(path: Path) -> np.ndarray | None:
-    """The values of a .npy file with one axis."""
-    with suppress(OSError, ValueError, EOFError):
-        if path.suffix.lower() == ".npy" and (values := np.load(path, mmap_mode="r")).ndim == 1:
-            return np.array(values, np.float32)
-    return None
+def _array(values: np.ndarray, name: object, flag: str, cube: Cube) -> Reference:
+    """Frames in the order of the cube's own axes, one frame, or one spectrum."""
+    axes = cube.source.axes if values.ndim == 3 and cube.path is None else None
+    frames = np.expand_dims(values, tuple(range(3 - values.ndim)))
+    source = open_array(frames, Request(axes=axes or (ROW, COLUMN, BAND)), str(name))
+    columns = _fit(source, name, flag, cube)[1]
+    return Reference((), functools.partial(np.asarray, _averaged(source, False)[columns]))
+
+
+def _fit(source: Source, name: object, flag: str, cube: Cube) -> tuple[bool, slice]:
+    """Whether `source` is one frame as a matrix, and which of its columns are the cube's."""
+    _require_same_bands(name, flag, cube, source.layout.bands, source.layout.wavelengths_nm)
+    is_frame = not source.layout.is_image and source.layout.rows == cube.columns
+    return is_frame, slice(None) if is_frame else _columns(name, flag, source, cube)
 
 
 def _open_frames(path: Path, cube: Cube, options: CubeOptions) -> Source:
@@ -105,7 +118,7 @@ def _spectrum(path: Path, flag: str, cube: Cube, as_cube: InputError | None = No
 
 
 def _require_same_bands(
-    path: Path, flag: str, cube: Cube, count: int, centres: np.ndarray | None
+    path: object, flag: str, cube: Cube, count: int, centres: np.ndarray | None
 ) -> None:
     advice = f"{flag} needs the same camera's bands, all of them."
     if count != cube.source_band_count:
@@ -124,7 +137,7 @@ def _require_same_bands(
         )
 
 
-def _columns(path: Path, flag: str, source: Source, cube: Cube) -> slice:
+def _columns(path: object, flag: str, source: Source, cube: Cube) -> slice:
     """The reference's columns that are the cube's. A crop's x counts detectors, and places it."""
     layout, ours = source.layout, cube.transform
     if layout.columns == cube.columns or layout.columns == 1:
@@ -173,7 +186,7 @@ def _warn_of_saturation(white: Reference, cube: Cube) -> None:
     if frame.max() in FULL_SCALES and not full.all():
         bands = cube.band_numbers[full.any(axis=0)]
         warnings.warn(
-            f"{white.files[0]}: the white is saturated ({frame.max():g}) in "
+            f"{cube.name}: its white is saturated ({frame.max():g}) in "
             f"{np.count_nonzero(full.any(axis=1)):,} of {len(frame):,} columns, in "
             f"band{'s' * (len(bands) > 1)} {format_ranges(bands)}, so values there are too high. "
             "Expose it for less time, or choose the other bands with --bands.",

@@ -74,14 +74,15 @@ def test_a_reference_may_be_one_spectrum_or_one_frame(tmp_path):
 def test_dead_detectors_and_saturated_pixels_are_left_out_and_counted(references):
     white, raw = WHITE.copy(), RAW.copy()
     white[4, 7], white[9, 0], white[:, 15] = DARK[4, 7], 50, DARK[:, 15]
-    raw[2, 2, 3] = raw[5, 6, 8:11] = 4095
+    raw[2, 2, 3] = raw[5, 6, 8:11] = raw[7, 0] = 4095
     found = screened(raw, **references(white))
     expected = np.zeros((12, 21), bool)
-    expected[:, [4, 9]] = expected[2, 2] = expected[5, 6] = True
+    expected[:, [4, 9]] = expected[2, 2] = expected[5, 6] = expected[7, 0] = True
     assert_array_equal(found.left_out, expected)
     assert found.account.pixels_left_out["dead_detector"] == 24
-    assert found.account.pixels_left_out["saturated"] == 2
+    assert found.account.pixels_left_out["saturated"] == 3
     assert list(found.account.bands_left_out.values()) == [[16]]
+    raw[7, 0] = RAW[7, 0]
     assert (
         "saturated" not in screened(raw, **references(), keep="saturation").account.pixels_left_out
     )
@@ -118,8 +119,15 @@ def test_a_reference_that_does_not_fit_is_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             opened(raw, white=path)
-    with pytest.raises(InputError, match="must be a file's path"):
-        CubeOptions(white=white)
+    with pytest.raises(InputError, match="the white: it has 20 columns"):
+        opened(raw, white=WHITE[:20])
+
+
+def test_references_may_be_arrays():
+    assert_allclose(
+        read_all(opened(RAW, white=frames(WHITE, 3), dark=DARK)), REFLECTANCE, atol=3e-4
+    )
+    assert_array_equal(read_all(opened(RAW, dark=DARK[0].tolist())), RAW - DARK[0].astype(int))
 
 
 def test_a_capture_folder_gives_a_hint_whose_options_work(tmp_path):
@@ -162,7 +170,7 @@ def test_a_real_core_has_its_makers_reflectance(data, tmp_path):
     core, out = folder / "CORE_XYZ.tif", tmp_path / "part.tif"
     hint = cssnmf("info", core).stderr.split(" add ")[1].split()
     said = cssnmf("subsample", core, out, "--grid", 1, "--window", "7-74,861-1195", *hint).stderr
-    assert "the white is saturated (4095)" in said
+    assert "its white is saturated (4095)" in said
     with open_gdal(out) as ours, open_gdal(folder / "REFLECTANCE_CORE_XYZ_ROI_1.tif") as theirs:
         assert ours.transform == theirs.transform
         assert_allclose(ours.read(), theirs.read(), atol=1e-3)
