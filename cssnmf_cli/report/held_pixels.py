@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from cssnmf_cli.io.result.load import MapName, Result
+from cssnmf_cli.io.result.load import MapName, Result, record_of
 from cssnmf_cli.pipeline.abundances.fitting import scale_pixels
 from cssnmf_cli.report.cube_reading import CubeReading
 from cssnmf_cli.report.packing import Packed, PackedResiduals, shortened
@@ -15,8 +15,8 @@ from cssnmf_cli.report.pictures import Fold
 
 #: How far a band may be off, as a share of its pixel's residual: the first that there is room for.
 _TOLERANCES = (1 / 8, 1 / 4, 1 / 2)
-# No page grows past this merely for a finer tolerance.
-_COMFORTABLE_BYTES = 1_500_000
+# No more of the room than this goes merely to a finer tolerance.
+_ROOM_FOR_PRECISION = 0.4
 _TRIAL_PIXELS = 3000
 _MOST_ENDMEMBER_VALUES = 150_000
 
@@ -69,7 +69,7 @@ def hold_pixels(result: Result, reading: CubeReading, room: int) -> Holding:
     for tolerance in _TOLERANCES:
         held = _packed(result, reading, trial, tolerance)
         whole = _size(held) * count / (held.rows.count * held.columns.count)
-        if whole < min(room, _COMFORTABLE_BYTES):
+        if whole < room * _ROOM_FOR_PRECISION:
             break
     share = min(1, room / whole)
     if share != trial:
@@ -110,7 +110,7 @@ def _packed(result: Result, reading: CubeReading, share: float, tolerance: float
     if "brightness" in reading.layers:
         gains = np.nan_to_num(values("brightness")[:, 0])
     if _is_scaled(result):
-        gains[known] *= scale_pixels(np.nan_to_num(spectra), result.scaling)[1]  # type: ignore[arg-type]
+        gains[known] *= scale_pixels(np.nan_to_num(spectra), record_of(result).map_scaling)[1]
     bands, gains = held_bands(result), shortened(gains)
     fitted = shortened(result.endmembers[:, bands]) * fit_factors(result)[:, None]
     spectra = spectra[:, bands]

@@ -51,7 +51,7 @@ def draw_result(result: Result, cube: int | None = None) -> Figure:
     down = -(-result.rank // 5)
     across = -(-result.rank // down)
     rows, columns = folded(overview.values[..., :1]).shape[:2]
-    aspect = rows / columns if maps.is_image else 0.6
+    aspect = rows / columns if maps.columns > 1 else 0.6
     row_inches = min(_WIDTH_INCHES / across * 0.85 * aspect, 3.5) + 0.9
     size = (_WIDTH_INCHES, _SPECTRA_INCHES + down * row_inches)
     figure = _NotebookFigure(figsize=size, layout="constrained")
@@ -98,7 +98,7 @@ def _draw_map(
     axes: Axes, maps: CubeMaps, values: np.ndarray, step: int, style: Style, highest: float
 ) -> None:
     """Rows and columns count from 0, as in `Result.abundances`. A list is drawn in its order."""
-    if not maps.is_image:
+    if maps.columns == 1:
         axes.plot(step * np.arange(len(values)), values[:, 0], ".", ms=3, color=style.colour)
         axes.set(xlabel="Spectrum", ylim=(-0.04 * highest, 1.04 * highest))
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
