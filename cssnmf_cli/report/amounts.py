@@ -22,9 +22,12 @@ class Amount:
         decimals = min(6, max(0, -math.floor(math.log10(step)))) if step > 1e-12 else 0
         return f"{round(value, decimals) + 0.0:{sign},.{decimals}f}".replace("-", "\u2212")
 
-    def __str__(self) -> str:
-        spread = "" if self.sd is None else f"\u00a0\u00b1\u00a0{self.rounded(self.sd)}"
+    def text(self, plus_minus: str) -> str:
+        spread = "" if self.sd is None else plus_minus + self.rounded(self.sd)
         return self.rounded(self.value) + spread
+
+    def __str__(self) -> str:
+        return self.text("\u00a0\u00b1\u00a0")
 
 
 @dataclass(frozen=True)

@@ -163,6 +163,11 @@ def _note(result: Result, reading: CubeReading, held: HeldPixels, tolerance: flo
             f"Spectra are compressed: no band is off by more than 1/{1 / tolerance:.0f} of its "
             "pixel's residual."
         )
+    if any(edit.merged for edit in record_of(result).edits):
+        notes.append(
+            "The fit is drawn with a merged material's mean spectrum, but the RMS is that of the "
+            "closer fit by its parts."
+        )
     if (step := held_bands(result).step) > 1:
         notes.append(f"One band in {step} is shown.")
     return " ".join(notes)

@@ -1,6 +1,7 @@
 """The report as a reader uses it."""
 
 import io
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -226,6 +227,20 @@ def test_names_stay_text_and_the_command_is_quoted(visit, out):
     actions.nth(0).select_option(label="Merge with 2")
     assert page.inner_text("#edit output") == "Material 2 is both merged and dropped."
     assert page.is_disabled("[name=copy]")
+
+
+def test_the_command_runs_and_its_result_tells_of_the_edit(visit, tmp_path):
+    page = visit(unmixed(tmp_path, write_scene(tmp_path / "scene.img")))
+    page.locator("#edit select").nth(2).select_option(label="Merge with 2")
+    page.locator("#edit td input").nth(2).fill("<b>Wet sand")
+    cssnmf(*shlex.split(page.inner_text("#edit output"))[1:])
+    page = visit(edited := tmp_path / "out-edited")
+    assert load_result(edited).names == ("rise", "<b>Wet sand")
+    assert "merged fall + hump; renamed fall to <b>Wet sand" in page.inner_text(".edits")
+    origins = [text.split()[0] for text in page.locator(".card > p").all_inner_texts()]
+    assert origins == ["Given", "Merged"]
+    page.mouse.click(*spot(page, (7, 11)))
+    assert_shows(page, edited, (7, 11))
 
 
 @pytest.mark.parametrize(

@@ -204,7 +204,9 @@ def test_the_plausible_ranks_the_doubts_and_the_areas_come_first(tmp_path):
 
 def test_a_batch_shows_how_each_amount_changes(tmp_path, given):
     arrays = [mixture(seed=seed) for seed in range(3)]
-    arrays[1][:, :2], arrays[2][:, :5] = arrays[1][0, -1], arrays[2][0, -1]
+    rise, fall, _ = scenes.spectra()
+    arrays[1][:, :2] += fall - rise
+    arrays[2][:, :5] += fall - rise
     cubes = [write_scene(tmp_path / f"day{day}.img", array) for day, array in enumerate(arrays)]
     page = report(tmp_path, *cubes, *given)
     rows = page.all("amounts")[0].all("tr")[2:]

@@ -1,6 +1,5 @@
 """What `unmix` prints when it is done."""
 
-import math
 import textwrap
 from typing import TYPE_CHECKING
 
@@ -39,26 +38,25 @@ def summary(result: "Result") -> str:
 
 def _table(result: "Result", width: int) -> list[str]:
     """A row for each material. A batch's areas are by cube, so they are left to areas.csv."""
+    from cssnmf_cli.report.amounts import Amount
+
+    def amount(value: float, sd: float | None) -> str:
+        return Amount(value, sd).text(" +- ")
+
     columns = {"share": [f"{100 * share:5.1f} %" for share in result.shares]}
     areas = result.areas if len(result.cubes) == 1 else ()
     if areas and result.settings["abundances"] != "nnls":
-        columns["pixels"] = [_amount(each.pixels, each.pixels_sd) for each in areas]
+        columns["pixels"] = [amount(each.pixels, each.pixels_sd) for each in areas]
     if areas and areas[0].area_m2 is not None:
-        columns["square metres"] = [_amount(each.area_m2 or 0, each.area_m2_sd) for each in areas]
+        columns["square metres"] = [amount(each.area_m2 or 0, each.area_m2_sd) for each in areas]
     if result.spread is not None:
         columns["pure pixels"] = [f"{count:,}" for count in result.pure_pixel_counts]
-    lines = [f"  {name:<{width}}" for name in ("material", *result.names)]
+    rows = zip(("", *range(1, result.rank + 1)), ("material", *result.names), strict=True)
+    lines = [f"  {number:>{len(str(result.rank))}}  {name:<{width}}" for number, name in rows]
     for title, cells in columns.items():
         wide = max(map(len, (title, *cells)))
         lines = [f"{a}  {b:>{wide}}" for a, b in zip(lines, (title, *cells), strict=True)]
     return lines
-
-
-def _amount(value: float, sd: float | None) -> str:
-    """`value` and its standard deviation, to the second figure of that or the fourth of its own."""
-    step = max((sd or 0) / 10, value / 1000)
-    decimals = max(0, -math.floor(math.log10(step))) if step > 1e-12 else 0
-    return f"{value:,.{decimals}f}" + ("" if sd is None else f" +- {sd:,.{decimals}f}")
 
 
 def _rank_line(choice: "RankEntry") -> str:

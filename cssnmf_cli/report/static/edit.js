@@ -46,7 +46,7 @@ function editOptions(choices, names) {
     if (typed.length > 1) return { problem: `Materials ${numbers.join(", ")} need one name.` };
     if (set.length > 1) options.push("--merge", numbers.join(","));
     if (typed.length) options.push("--rename", `${numbers[0]}=${typed[0]}`);
-    kept.push(typed[0] ?? names[set[0]]);
+    kept.push(typed[0] ?? set.map((index) => names[index]).join(" + "));
   }
   const twice = kept.find((name, index) => kept.indexOf(name) !== index);
   if (!kept.length) return { problem: "Keep at least one material." };
