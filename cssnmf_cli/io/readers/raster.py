@@ -29,6 +29,8 @@ from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, open_by_binary
 from cssnmf_cli.io.readers.raster_bands import BandTags
 
 _RAW_DRIVERS = ("EHdr", "ENVI", "GenBin", "PAux")
+# Looking for sidecars and working out the CRS take most of the time that opening a TIFF does.
+_ONLY_PIXELS = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_GEOREF_SOURCES": "NONE"}
 _SEQUENTIAL_DRIVERS = ("PNG", "JPEG")  # a row is decoded only after all those above it
 
 
@@ -41,6 +43,7 @@ class GdalStore(BlockStore):
         is_sequential = dataset.driver in _SEQUENTIAL_DRIVERS
         super().__init__(layout, dataset.shape if is_sequential else dataset.block_shapes[0])
         self.name, self.dtype, self.indexes = name, layout.dtype, np.array(indexes)
+        self.is_tiff = dataset.driver == "GTiff"
         self.packed = packed and replace(packed, root=packed.root.absolute())
         self.bands_at_once = int(
             dataset.interleaving == Interleaving.band and bool(dataset.compression)
@@ -53,7 +56,9 @@ class GdalStore(BlockStore):
     def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
         # GDAL copies uncompressed pixels straight through if all bands are wanted, in that order.
         direct = self.is_plain_bip and 2 * len(bands) > len(self.indexes)
-        with self._opened(GTIFF_DIRECT_IO=direct) as dataset:
+        with self._opened(
+            GTIFF_DIRECT_IO=direct, **(_ONLY_PIXELS if self.is_tiff else {})
+        ) as dataset:
             if not direct:
                 values = dataset.read(self.indexes[bands].tolist(), window=gdal_window(window))
                 return values.transpose(1, 2, 0)
