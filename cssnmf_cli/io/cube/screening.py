@@ -5,7 +5,6 @@ verdict says `redo`, the pass is made again on the verdict's cube.
 """
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,7 +17,6 @@ from cssnmf_cli.io.cube.dirt.notes import notes, why_no_pixel
 from cssnmf_cli.io.cube.dirt.summary import Probe, Summary, summarise
 from cssnmf_cli.io.cube.dirt.verdicts import CONSTANT, EMPTY, without_false_values, without_noise
 from cssnmf_cli.model.dirt.offsets import Outline
-from cssnmf_cli.progress import Progress, Step, silent
 
 Findings = tuple[Summary, Probe]
 
@@ -86,20 +84,6 @@ class Examination:
         """The verdict, once every window is in; refuse a cube with nothing to unmix."""
         assert self.summary, "a cube has at least one window"
         return _conclude(self.cube, self.summary, Probe.lowest(self._parts, Probe.size(self.cube)))
-
-
-def screen(cube: Cube, progress: Progress = silent) -> Screening:
-    """Make the passes, and issue the warnings, for a caller that has no pass of its own."""
-    verdict, windows = Screening(cube, redo=True), cube.windows()
-    while verdict.redo:
-        cube, examination = verdict.cube, Examination(verdict.cube)
-        for done, window in enumerate(windows, 1):
-            examination.add(examine(cube, window, cube.read(window), examination.cutoff))
-            progress(Step("Screening", done, len(windows)))
-        verdict = examination.conclude()
-    for warning in verdict.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return verdict
 
 
 def _conclude(cube: Cube, summary: Summary, probe: Probe) -> Screening:

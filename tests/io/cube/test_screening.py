@@ -1,25 +1,28 @@
 import functools
 import json
 import operator
-import warnings
 from dataclasses import asdict
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cube.dirt.summary import summarise
 from cssnmf_cli.io.cube.dirt.verdicts import CONSTANT, EMPTY
-from cssnmf_cli.io.cube.screening import Examination, examine, screen
+from cssnmf_cli.io.cube.screening import Examination, Screening, examine
 from tests.io.cube_files import left_out, opened, read_all, scene
 
 CUBE = scene()
 
 
 def screened(values, **options):
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        verdict = screen(opened(values, **options))
+    verdict = Screening(opened(values, **options), redo=True)
+    while verdict.redo:
+        cube, examination = verdict.cube, Examination(verdict.cube)
+        for window in cube.windows():
+            examination.add(examine(cube, window, cube.read(window)))
+        verdict = examination.conclude()
     return verdict, " ".join(map(str, verdict.warnings))
 
 
@@ -44,9 +47,9 @@ def test_clean_cube_needs_one_pass_and_no_word(bands):
 @pytest.mark.parametrize("fill", [0, -9999, 65535])
 def test_undeclared_border_is_left_out(fill):
     values = np.pad(CUBE, ((3, 3), (4, 4), (0, 0)), constant_values=fill)
-    with pytest.warns(InputWarning, match="left out 170 of 247 pixels: 170 an undeclared fill"):
-        cube = screen(opened(values)).cube
-    assert_array_equal(read_all(cube)[3:-3, 4:-4], CUBE)
+    verdict, said = screened(values)
+    assert "left out 170 of 247 pixels: 170 an undeclared fill" in said
+    assert_array_equal(read_all(verdict.cube)[3:-3, 4:-4], CUBE)
 
 
 @pytest.mark.parametrize(
