@@ -82,9 +82,10 @@ def mixture_scores(name: str, members: int, seed: int) -> tuple[float, float]:
             unmix(pixels, endmembers=path, classes="name", abundances=kind)
             for kind in ("adaptive", "scaled")
         )
-    errors = ours.abundances - truth
-    covered = np.abs(errors) <= _NINETY * ours.uncertainty + _SPARE
-    return np.linalg.norm(errors) / np.linalg.norm(scaled.abundances - truth), covered.mean()
+    mapped = np.isfinite(ours.abundances).all(axis=1)  # screening may leave a pixel out
+    errors, plain = ((each.abundances - truth)[mapped] for each in (ours, scaled))
+    covered = np.abs(errors) <= _NINETY * ours.uncertainty[mapped] + _SPARE
+    return np.linalg.norm(errors) / np.linalg.norm(plain), covered.mean()
 
 
 def dense_mixtures(

@@ -131,11 +131,13 @@ def _noise(E: np.ndarray, pixels: np.ndarray) -> float:
 
 
 def spaced(rows: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` of `rows`, evenly spaced, in float64."""
+    """At most `count` of `rows`, evenly spaced, as a copy in float64."""
     chosen = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)
     return np.asarray(rows[chosen], np.float64)
 
 
 def _unit(pixels: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(pixels, axis=1)
-    return pixels[lengths > 0] / lengths[lengths > 0, None]
+    """The nonzero `pixels`, at unit length. They may be changed in place."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", pixels, pixels))
+    pixels /= np.where(lengths > 0, lengths, 1)[:, None]
+    return pixels if lengths.all() else pixels[lengths > 0]

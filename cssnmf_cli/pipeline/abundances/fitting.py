@@ -58,11 +58,13 @@ class Fitter:
         """
         valid = np.ones(len(pixels), bool) if valid is None else valid
         scaled, divisors = scale_pixels(pixels, self.scaling)
-        squared_norms = np.einsum("ij,ij->i", scaled, scaled, dtype=np.float64)
+        # The projection has the pixels' lengths, and saves a pass over their bands.
+        projected = self.mixing.project(scaled) if self.mixing else (scaled, np.zeros(1))
+        inside, outside = projected
+        squared_norms = np.einsum("ij,ij->i", inside, inside, dtype=np.float64) + outside
         maps: dict[str, np.ndarray] = {}
         own = None
         if self.mixing:
-            projected = self.mixing.project(scaled)
             estimate = self.mixing.fit_projected(projected)
             maps["abundances"], maps["brightness"] = estimate.fractions, estimate.brightness
             maps["uncertainty"], maps["common_sd"] = estimate.sd, estimate.common_sd
