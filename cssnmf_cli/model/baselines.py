@@ -1,10 +1,12 @@
 """The methods that the paper compares with: SPA, smoothed SPA and FGNSR."""
 
 from dataclasses import asdict
+from typing import cast
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.linalg import rescale
 from cssnmf_cli.model.nnls.abundances import fit
@@ -59,7 +61,7 @@ def extract_sspa(
             progress(Step("Choosing the neighbour count", done, len(counts)))
         neighbours = counts[int(np.argmin(residuals))]
     W, sets = _smoothed_spa(M, r, neighbours, how)
-    choices = {"scaling": scaling, "neighbours": neighbours, "aggregate": how}
+    choices = Choices(scaling=scaling, neighbours=neighbours, aggregate=how)
     return Extraction(W, sets, scaling, choices)
 
 
@@ -84,7 +86,9 @@ def extract_fgnsr(
     if chosen is None:
         raise InputError(f"FGNSR kept too few pixels for {r} endmembers: lower mu or the rank")
     choices = asdict(solver) | {"mu": solution.first_mu, "scaling": scaling}
-    return Extraction(M[:, chosen], list(chosen[:, None]), scaling, choices, solution.history)
+    return Extraction(
+        M[:, chosen], list(chosen[:, None]), scaling, cast(Choices, choices), solution.history
+    )
 
 
 def _neighbour_counts(n: int, r: int) -> list[int]:

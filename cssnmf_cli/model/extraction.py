@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.settings import Scaling
 from cssnmf_cli.model.solver.fast_gradient import History
 
@@ -22,6 +22,8 @@ class RankChoice:
         "clear", "fair" or "unclear".
     ranks, errors
         The curve: the relative error at each rank that was tried.
+    plausible
+        The lowest and the highest rank that could be defended.
     """
 
     rank: int
@@ -29,6 +31,15 @@ class RankChoice:
     clarity: str
     ranks: list[int]
     errors: list[float]
+    plausible: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What a method found doubtful. `text` follows the name of the 0-based `endmember`, if any."""
+
+    text: str
+    endmember: int | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,8 @@ class Extraction:
     W: np.ndarray
     sets: list[np.ndarray]
     scaling: Scaling = "none"
-    choices: dict[str, Any] = field(default_factory=dict)
+    choices: Choices = field(default_factory=Choices)
     history: History | None = None
     rank_choice: RankChoice | None = None
     classify: Callable[[np.ndarray], np.ndarray] | None = None
+    doubts: list[Doubt] = field(default_factory=list)

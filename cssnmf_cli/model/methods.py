@@ -34,10 +34,10 @@ def extract(
     `default` also chooses the rank for another method, if `settings` give none.
     """
     if settings.untuned:
-        return default.extract(M, settings, seed, threads, progress)
+        return default.extract(M, settings, threads, progress)
     r, choice = settings.rank, None
     if r is None:
-        choice = default.choose_rank(M, seed, threads, progress)
+        choice = default.choose_rank(M, threads, progress)
         r = choice.rank
     found = _METHODS[settings.method](
         M, r, settings, np.random.default_rng(seed), threads, progress

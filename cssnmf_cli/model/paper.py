@@ -1,9 +1,11 @@
 """CSSNMF as published: Algorithm 1, then Algorithm 2."""
 
 from dataclasses import asdict
+from typing import cast
 
 import numpy as np
 
+from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.extraction import Extraction
 from cssnmf_cli.model.linalg import rescale
 from cssnmf_cli.model.selection.pure_sets import aggregate, check_threshold, pure_sets
@@ -30,4 +32,4 @@ def extract_as_published(
         check_threshold(solution.X, r, selection)
     choices = asdict(solver) | asdict(selection) | {"mu": solution.first_mu, "scaling": scaling}
     W = aggregate(M, sets, selection.aggregate)
-    return Extraction(W, sets, scaling, choices, solution.history)
+    return Extraction(W, sets, scaling, cast(Choices, choices), solution.history)

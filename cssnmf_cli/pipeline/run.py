@@ -100,7 +100,7 @@ def unmix_scene(
                 keep_spectra=bool(destination.add_files),
             )
             materials = _most_abundant_first(run, materials, stage, checkpoint)
-            _raise_doubts(run, materials)
+            _raise_doubts(run, materials, destination.folder)
 
         finish(run, materials, stage, destination)
 
@@ -182,9 +182,11 @@ def _most_abundant_first(
     return materials
 
 
-def _raise_doubts(run: Run, materials: Materials) -> None:
+def _raise_doubts(run: Run, materials: Materials, folder: Path) -> None:
     assert run.totals
-    run.doubts = endmember_doubts(materials, run.totals.relative_error, run.settings)
+    run.doubts = endmember_doubts(
+        materials, run.totals.relative_error, run.valid_pixels, run.settings, folder
+    )
     run.doubts += fit_doubts(run.totals, run.valid_pixels, run.settings)
     for doubt in run.doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=2)

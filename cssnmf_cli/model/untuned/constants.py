@@ -10,15 +10,24 @@ class Constants:
     Attributes
     ----------
     sample
-        The pixels that the convex model sees.
-    jury
-        How many times as many pixels judge a set of endmembers.
+        The groups of like pixels that the convex model sees.
     support
-        The fewest pixels that make a material. Fewer are outliers.
+        The fewest pixels that make a material, where there are many.
     apart
         What "clearly" means: so many times the noise, the variability or the usual spacing.
     alike
         The degrees by which one material varies in a real scene.
+    dimming
+        The most that darkness multiplies a pixel's expected error by. Without a limit, water could
+        be left unexplained at no cost.
+    purity
+        A pure set's squared radius, over the variability times the endmember's height.
+    crowding
+        The weight in the loss of the pixels' angles to their nearest endmember.
+    caution
+        The weight in the loss of an endmember's having few pure pixels, or being nearly a mixture.
+    evidence
+        What one more endmember must show to raise the rank.
     spare_directions
         Singular directions kept beyond the rank.
     mu
@@ -26,27 +35,19 @@ class Constants:
     iterations
         Steps of the convex solve.
     kept
-        The share of the sample that is kept as pure, for each of the two signs of purity in X.
-    purity
-        A pure set's radius, over the geometric mean of variability and endmember spacing.
-    misfit
-        Beyond so many times the variability, a pixel's error counts by its fourth power.
-    crowding
-        What a mixed pixel's angle to its nearest endmember costs, beside its error.
-    gain
-        The fall in the logarithm of the loss that earns a common, distinct endmember its place.
+        The share of the groups that is kept as pure, for each of the two signs of purity in X.
     """
 
-    sample: int = 1000
-    jury: float = 2.0
+    sample: int = 600
     support: int = 4
     apart: float = 3.0
     alike: float = 4.0
+    dimming: float = 8.0
+    purity: float = 0.7
+    crowding: float = 0.3
+    caution: float = 0.6
+    evidence: float = 0.4
     spare_directions: int = 6
     mu: float = 0.1
     iterations: int = 100
     kept: float = 0.25
-    purity: float = 0.6
-    misfit: float = 5.0
-    crowding: float = 0.1
-    gain: float = 0.23

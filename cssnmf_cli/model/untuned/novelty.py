@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cssnmf_cli.model.nnls.abundances import coordinates
-from cssnmf_cli.model.untuned.constants import Constants
-from cssnmf_cli.model.untuned.pool import SMALLEST_ANGLE, Pool
+from cssnmf_cli.model.untuned.pixels import SMALLEST_ANGLE, Pixels, principal_spreads
 
 _DIRECTIONS = 12
 # The spectra of the sample that are ordinary, by definition.
@@ -27,13 +26,15 @@ class Novelty:
     ordinary: float = 1.0
 
     @classmethod
-    def of(cls, M: np.ndarray, constants: Constants) -> "Novelty":
+    def of(cls, M: np.ndarray) -> "Novelty":
         """The measure that the sample M (m, n) gives."""
-        pool = Pool.of(M, constants)
-        V, spreads = (part[..., :_DIRECTIONS] for part in pool.spectrum)
-        spreads = np.maximum(spreads, SMALLEST_ANGLE)
-        unscaled = cls(V, spreads, pool.variability(_DIRECTIONS), pool.bright_length)
-        return replace(unscaled, ordinary=float(np.quantile(unscaled(M)[pool.columns], _ORDINARY)))
+        pixels = Pixels.of(M, None, 2 * _DIRECTIONS)
+        Q, spreads = principal_spreads(pixels.Y, pixels.light)
+        spreads = np.maximum(np.append(spreads, 0), SMALLEST_ANGLE)
+        k = min(_DIRECTIONS, Q.shape[1])
+        unscaled = cls(pixels.V @ Q[:, :k], spreads[:k], float(spreads[k]), pixels.bright_length)
+        ordinary = np.quantile(unscaled(M)[pixels.columns], _ORDINARY)
+        return replace(unscaled, ordinary=float(ordinary))
 
     def __call__(self, M: np.ndarray) -> np.ndarray:
         """The novelty of each column of M (m, n), which is one for an ordinary pixel."""

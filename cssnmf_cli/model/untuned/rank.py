@@ -1,140 +1,161 @@
 """Choosing the number of materials.
 
-Where pixels are mixtures and noise and nothing else, it is the number of directions above the
-noise. In a real scene each material also varies, which gives dozens of such directions. There,
-endmembers are added one at a time for as long as each earns its place.
+Endmembers are added one at a time, and each addition gives evidence of being a material. Real
+materials nest, so a stricter and a laxer demand on that evidence bound the plausible ranks. Where
+pixels are mixtures and noise and nothing else, the directions above the noise are counted instead.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from cssnmf_cli.model.extraction import RankChoice
 from cssnmf_cli.model.linalg import unit_columns
-from cssnmf_cli.model.nnls.cone import heights
-from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.model.untuned.candidates import Candidates, find_candidates
+from cssnmf_cli.model.nnls.cone import cone_fit, heights
 from cssnmf_cli.model.untuned.constants import Constants
-from cssnmf_cli.model.untuned.jury import Jury
-from cssnmf_cli.model.untuned.pool import Pool
+from cssnmf_cli.model.untuned.groups import Groups
+from cssnmf_cli.model.untuned.loss import Loss
 from cssnmf_cli.model.untuned.purity import Purity
-from cssnmf_cli.model.untuned.signal import Signal, signal_above_noise
+from cssnmf_cli.model.untuned.search import exchanged, gaps, with_one_more
+from cssnmf_cli.model.untuned.signal import Signal
 from cssnmf_cli.progress import Progress, Step
 
-# The convex model is solved for the first of these ranks, and again for the next if it is reached.
-_CEILINGS = (10, 20, 40)
+#: The demands for the lowest and the highest plausible rank, over that for the chosen one.
+STRICT, LAX = 1.25, 1 / 8
+# The convex model is solved for the first of these ranks, and again for the next if it is passed.
+_CEILINGS = (10, 20, 42)
 _RANKS_BEYOND = 2
-_OFFERS = 4
-# The pure pixels of a common material are at least this share of the scene.
-_COMMON = 0.01
-# How many times the needed gain a common, a rare and an indistinct endmember must bring.
-_DEMANDS = (1, 3, 6)
-_CLEAR, _FAIR = 2.0, 1.2
+# A material that dominates this share of the scene is common.
+_COMMON = 0.05
+# No variant of a material is this far from every mixture, however few its pixels.
+_FOREIGN = math.radians(30)
+# How many times the next endmembers' evidence the last one's is, if the rank is clear or fair.
+_CLEAR, _FAIR = 8, 2
+# The least fall in the logarithm of the misfit that a faint material makes in clean data.
+_FAINT = 0.1
 
 
 @dataclass(frozen=True)
-class _Stage:
-    """The error at a rank, and its last endmember's gain over what was demanded of it."""
+class Stage:
+    """The unit endmembers W at one rank, and what speaks for the last one being a material.
 
-    error: float
-    evidence: float
+    Attributes
+    ----------
+    gain
+        The fall in the logarithm of the misfit.
+    evidence
+        The gain over what is demanded. It counts for more if no endmember is near a mixture of the
+        others, and for less if the new one is rare or its pixels disagree.
+    hint
+        The same, with rarity held less against it.
+    area, angle
+        The new one's pure pixels, and its angle to every mixture of the endmembers before it.
+    """
+
+    W: np.ndarray
+    gain: float = math.inf
+    evidence: float = math.inf
+    hint: float = math.inf
+    area: float = 0.0
+    angle: float = 0.0
+
+
+def next_stage(loss: Loss, before: np.ndarray, turns: int | None) -> Stage:
+    """One more endmember than `before`, after so many `turns` of exchanges."""
+    constants, groups = loss.purity.constants, loss.groups
+    W = exchanged(loss, with_one_more(loss, before), turns)[0].W
+    gain = math.log(loss.misfit(before) / loss.misfit(W))
+    distinct = min(heights(W).min() / math.radians(constants.alike), constants.apart)
+    strength = max(gain, 0) * float(distinct) ** 1.5 / constants.evidence
+
+    new = np.argmax(gaps(W, before))
+    pure = loss.members(W)[new] * groups.area
+    angle = math.acos(math.sqrt(min(cone_fit(before, W[:, [new]])[1][0], 1)))
+    scatter = np.average(groups.scatter, weights=pure)
+    dominated = groups.area[cone_fit(W, loss.points.Y)[0].argmax(axis=0) == new].sum()
+    common = min(float(dominated / groups.area.sum() / scatter**2 / _COMMON), 1)
+    if angle > _FOREIGN and pure.sum() / scatter >= 2 * constants.support:
+        common = 1
+    return Stage(W, gain, strength * common**0.5, strength * common**0.25, pure.sum(), angle)
 
 
 def choose_rank(
-    pool: Pool,
-    spectral: bool,
+    groups: Groups,
+    signal: Signal,
+    candidates: Callable[[int], np.ndarray],
     constants: Constants,
-    rng: np.random.Generator,
-    threads: int,
     progress: Progress,
 ) -> RankChoice:
     """The rank, how clear it is, and the error at each rank up to a little beyond it.
 
-    Only `spectral` data is taken to have a sensor's noise.
+    `candidates` gives the groups that may become endmembers at a rank.
     """
-    above_noise, margin = signal_above_noise(pool, constants.support) if spectral else Signal()
-    possible = max(1, min(pool.span, len(pool) // constants.support))
-    # Directions that end well above the noise are likely all materials, however many.
-    lowest = min(above_noise, _CEILINGS[-1]) if margin > constants.apart else 0
-    for ceiling in (min(each, possible) for each in _CEILINGS if each >= lowest):
-        field = find_candidates(pool, ceiling, MethodSettings(), constants, rng, threads, progress)
-        most = min(ceiling + _RANKS_BEYOND, possible)
-        stages: list[_Stage] = []
-        for stage in _grow(pool, field, constants, most):
-            stages.append(stage)
-            progress(Step("Choosing the rank", len(stages) - 1, most))
-            surplus = _surplus(stages)
-            # Variability would give far more directions than there are materials that earn a place.
-            clean = 0 < above_noise <= min(2 * int(np.sum(surplus >= 0)), possible)
-            rank = above_noise if clean else 1 + int(np.argmax(surplus.cumsum()))
-            undecided = not clean and len(stages) < above_noise <= most
-            if len(stages) >= rank + _RANKS_BEYOND and not undecided:
-                break
-        if rank <= ceiling:
+    most = max(1, min(groups.span, len(groups), _CEILINGS[-1]))
+    stages: list[Stage] = []
+    errors: list[float] = []
+    for stage, error in _grow(groups, candidates, constants, most):
+        stages.append(stage)
+        errors.append(error)
+        goal = _best([each.evidence for each in stages], 1)
+        # Directions that end well above the noise are likely all materials, however many.
+        if signal.margin > constants.apart or signal.directions <= max(2 * goal, _CEILINGS[0]):
+            goal = max(goal, signal.directions)
+        # Among many materials, one more may mend little although much is left unexplained.
+        if groups.variability(len(stages)) > math.radians(constants.alike) / 2:
+            goal = 2 * goal + _RANKS_BEYOND
+        goal = min(goal + _RANKS_BEYOND, most)
+        progress(Step("Choosing the rank", len(stages), max(goal, len(stages))))
+        if len(stages) >= goal:
             break
-    progress(Step("Choosing the rank", len(stages), len(stages)))
-    runner_up, clarity = (None, "clear") if clean else _doubt(stages, rank)
     ranks = list(range(1, len(stages) + 1))
-    return RankChoice(rank, runner_up, clarity, ranks, [stage.error for stage in stages])
+    if _is_clean(stages, rank := signal.directions):
+        return RankChoice(rank, None, "clear", ranks, errors, (rank, rank))
+
+    evidence, hints = [each.evidence for each in stages], [each.hint for each in stages]
+    rank = _best(evidence, 1)
+    last = evidence[rank - 1] if rank > 2 else 1.0  # the first two always gain much
+    lead = last / max([*hints[rank:], 1e-9])
+    clarity = "clear" if lead > _CLEAR else "fair" if lead > _FAIR else "unclear"
+    lowest = _best(evidence, STRICT)
+    highest = min(max(_best(hints, LAX), rank), rank + (1 if clarity == "clear" else _RANKS_BEYOND))
+    runner_up = rank - 1 if lowest < rank else rank + 1 if highest > rank else None
+    return RankChoice(rank, runner_up, clarity, ranks, errors, (lowest, highest))
 
 
-def _surplus(stages: list[_Stage]) -> np.ndarray:
-    """What each endmember gains beyond its demand. The second is free, since two materials of many
-    may fit worse than the mean of all."""
-    surplus = np.array([0] + [max(each.evidence, 0) - 1 for each in stages[1:]], float)
+def _best(evidence: list[float], demand: float) -> int:
+    """The rank at which the evidence, less the demand on each endmember, adds up to the most."""
+    surplus = np.array([demand, *evidence[1:]]) - demand
+    # The second is free, since two materials of many may fit worse than the mean of all.
     surplus[:2] = np.maximum(surplus[:2], 0)
-    return surplus
+    return 1 + int(np.argmax(surplus.cumsum()))
 
 
-def _grow(pool: Pool, field: Candidates, constants: Constants, most: int) -> Iterator[_Stage]:
-    """The stages from one endmember to `most`, each with the addition of the best evidence."""
-    W, evidence = unit_columns(field.points.Y @ field.sample.mean_weights[:, None]), math.inf
-    for r in range(1, most + 1):
-        jury = Jury(field, Purity.of(pool, r + 1, constants))
-        for _ in range(r):
-            more, next_evidence = _with_one_more(jury, W) if r < most else (W, 0.0)
-            # A newcomer that makes an earlier endmember a mere mixture takes its place.
-            rest = np.delete(more, np.argmin(heights(more)), 1) if r < most else W
-            if not jury.loss(rest) < math.exp(-_DEMANDS[1] * constants.gain) * jury.loss(W):
-                break
-            W = jury.settled(rest)
-        yield _Stage(jury.relative_error(W), evidence)
-        W, evidence = more, next_evidence
+def _is_clean(stages: list[Stage], directions: int) -> bool:
+    """Whether the misfit stops falling where the directions above the noise end.
+
+    A material's own variation gives directions too, but no corner for an endmember to take.
+    """
+    if not 0 < directions <= len(stages):
+        return False
+    beyond = max((stage.gain for stage in stages[directions:][:_RANKS_BEYOND]), default=0.0)
+    return stages[directions - 1].gain > max(2 * beyond, _FAINT)
 
 
-def _with_one_more(jury: Jury, W: np.ndarray) -> tuple[np.ndarray, float]:
-    trials = [jury.settled(np.column_stack([W, offer])) for offer in jury.offers(W, _OFFERS)]
-    return max(((trial, _evidence(jury, W, trial)) for trial in trials), key=lambda pair: pair[1])
-
-
-def _evidence(jury: Jury, before: np.ndarray, after: np.ndarray) -> float:
-    """The gain in log loss from one more endmember, over the gain that its kind must bring."""
-    constants, field = jury.purity.constants, jury.field
-    apart_before, apart_after = (
-        heights(W) / math.radians(constants.alike) for W in (before, after)
-    )
-    distinct = np.sum(apart_after > 1) > np.sum(apart_before > 1)
-    newcomer = np.argmin((before.T @ after).max(axis=0))
-    pure = jury.purity.draw(after, field.points)[0][newcomer]
-    rare = field.sample.weights[pure].sum() < _COMMON * field.sample.weights.sum()
-    demand: float = _DEMANDS[int(rare) if distinct else -1]
-    if distinct and not rare:  # among many materials, each gains little, however unlike the rest
-        demand *= min(1, 2 / apart_after[apart_after > 1].min())
-    # What is left within the variability of exact data is rounding.
-    floor = jury.purity.variability**2 / 100
-    gain = math.log((max(jury.loss(before), 0) + floor) / (max(jury.loss(after), 0) + floor))
-    return gain / (demand * constants.gain)
-
-
-def _doubt(stages: list[_Stage], rank: int) -> tuple[int | None, str]:
-    """The runner-up, and how far the last endmember and the next are from the other verdict."""
-    margins = {rank - 1: stages[rank - 1].evidence} if rank > 1 else {}
-    if rank < len(stages):
-        margins[rank + 1] = 1 / max(stages[rank].evidence, 1e-9)
-    if not margins:
-        return None, "clear"
-    runner_up = min(margins, key=margins.__getitem__)
-    margin = margins[runner_up]
-    return runner_up, "clear" if margin >= _CLEAR else "fair" if margin >= _FAIR else "unclear"
+def _grow(
+    groups: Groups, candidates: Callable[[int], np.ndarray], constants: Constants, most: int
+) -> Iterator[tuple[Stage, float]]:
+    """The stages from one endmember to `most`, each with an estimate of |M - WH|_F / |M|_F."""
+    spectra, first = unit_columns(groups.Y @ groups.light[:, None]), 1
+    energy = groups.pixels.light * groups.pixels.brightness
+    for ceiling in sorted({min(each, most) for each in _CEILINGS}):
+        Q, offered = groups.directions(ceiling + constants.spare_directions), candidates(ceiling)
+        stage, Y = Stage(unit_columns(Q.T @ spectra)), Q.T @ groups.pixels.Y
+        for r in range(first, ceiling + 1):
+            if r > 1:
+                loss = Loss(groups, Q, offered, Purity(groups.variability(r), constants))
+                stage = next_stage(loss, stage.W, None if r <= _CEILINGS[0] else 1)
+            explained = np.average(cone_fit(stage.W, Y)[1], weights=energy)
+            yield stage, math.sqrt(max(1 - explained, 0))
+        spectra, first = Q @ stage.W, ceiling + 1

@@ -1,97 +1,102 @@
 """Choosing r endmembers among the candidates.
 
 Clustering splits a large class before it gives a small one a cluster. So endmembers are exchanged
-for candidates, and the refined result is kept whenever the jury prefers it.
+for candidates, and an exchange is kept if the loss falls.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cssnmf_cli.model.spa import corners_of
-from cssnmf_cli.model.untuned.jury import Jury
+from cssnmf_cli.model.untuned.loss import Loss
 from cssnmf_cli.progress import Progress, Step
 
-_SWEEPS = 4
-# At a high rank, where each turn is dear, there are fewer sweeps.
-_TURNS = 48
-_REPLACEMENTS = 2
-_MOST_ADDITIONS = 10
-# A smaller gain than this share is the same endmembers, refined a little further.
-_LEAST_GAIN = 0.005
-# A loss is known from the sample to about this share.
-_CLOSE = 0.1
-_FINALISTS = 4
+#: Rounds of averaging after which endmembers are taken to be at rest.
+SETTLING = 12
+# Rounds for a first look at a trial.
+_GLANCE = 3
+# At a high rank, where each turn is dear, not every endmember gets a second one.
+_MOST_TURNS = 40
+_OFFERS = 2
+_FINALISTS = 6
+# A smaller fall in the loss is the same endmembers, averaged a little differently.
+_LEAST_GAIN = 0.002
 
 
-def finalists(jury: Jury, progress: Progress) -> list[np.ndarray]:
-    """The best endmembers, then a few other sets that the sample can hardly tell from them.
+class Trial(NamedTuple):
+    loss: float
+    W: np.ndarray
 
-    There are two starts: the clusters, and the candidates' corners.
-    """
-    field = jury.field
-    r = field.clustered.shape[1]
-    corners = field.spectra[:, corners_of(field.spectra * field.brightness, r)]
-    starts = [start for start in (field.clustered, corners) if start.shape[1] == r]
-    tried: list[tuple[float, np.ndarray]] = []
-    winners = []
+
+def finalists(loss: Loss, starts: Sequence[np.ndarray], progress: Progress) -> list[Trial]:
+    """The best endmembers that exchanges reach from the `starts`, then the best that differ."""
+    trials: list[Trial] = []
     for done, start in enumerate(starts):
         progress(Step("Choosing endmembers", done, len(starts)))
-        winners.append(_improved(jury, start, tried))
+        trials += exchanged(loss, start)
     progress(Step("Choosing endmembers", len(starts), len(starts)))
-
-    best = [min(winners, key=jury.loss)]
-    close, alike = (1 + _CLOSE) * jury.loss(best[0]), math.radians(jury.purity.constants.alike)
-    for loss, W in sorted(tried, key=lambda pair: pair[0]):
-        if loss > close or len(best) == _FINALISTS:
-            break
-        if all(_widest_gap(W, other) > alike for other in best):
-            best.append(W)
-    return best
+    distinct: list[np.ndarray] = []
+    near = math.radians(loss.purity.constants.alike) / 2
+    for trial in _ranked(trials):
+        if len(distinct) < _FINALISTS and all(gaps(trial.W, W).max() > near for W in distinct):
+            distinct.append(trial.W)
+    return _ranked(_tried(loss, W) for W in distinct)
 
 
-def _widest_gap(W: np.ndarray, other: np.ndarray) -> float:
-    """The largest angle from an endmember of either set to the nearest of the other."""
-    cosines = W.T @ other
-    return math.acos(min(cosines.max(axis=0).min(), cosines.max(axis=1).min(), 1))
+def gaps(W: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The angle from each endmember of W to the nearest of `other`."""
+    return np.arccos((W.T @ other).max(axis=1).clip(-1, 1))
 
 
-def _improved(jury: Jury, W: np.ndarray, tried: list[tuple[float, np.ndarray]]) -> np.ndarray:
-    """W after every exchange of one endmember that lowers the loss. All are added to `tried`."""
+def exchanged(loss: Loss, W: np.ndarray, turns: int | None = None) -> list[Trial]:
+    """The best set that exchanging one endmember at a time makes of W, then all that were tried."""
     r = W.shape[1]
-    W = jury.settled(W)
-    least, unchanged = jury.loss(W), 0
-    tried.append((least, W))
-    for turn in range(max(r + 1, min(_SWEEPS * (r + 1), _TURNS)) if r > 1 else 0):
+    trials = [best := _tried(loss, W)]
+    unchanged = 0
+    for turn in range((turns or max(r + 1, _MOST_TURNS)) if r > 1 else 0):
         t = turn % (r + 1)
+        starts = _additions(loss, best.W) if t == 0 else _replacements(loss, best.W, t - 1)
         unchanged += 1
-        for trial in _replacements(jury, W, t) if t < r else _additions(jury, W):
-            trial = jury.refined(trial)
-            if (loss := jury.loss(trial)) < (1 - _LEAST_GAIN) * least:
-                trial = jury.settled(trial)
-                loss = jury.loss(trial)
-            tried.append((loss, trial))
-            if loss < (1 - _LEAST_GAIN) * least:
-                W, least, unchanged = trial, loss, int(t < r)
+        for trial in [_tried(loss, start, _GLANCE) for start in starts]:
+            if trial.loss < best.loss - _LEAST_GAIN:  # a mixture that looks pure may yet drift off
+                trial = _tried(loss, trial.W)
+                if trial.loss < best.loss - _LEAST_GAIN:
+                    best, unchanged = trial, 0
+            trials.append(trial)
         if unchanged > r:
             break
-    return W
+    return [best, *trials]
 
 
-def _replacements(jury: Jury, W: np.ndarray, t: int) -> Iterator[np.ndarray]:
+def with_one_more(loss: Loss, W: np.ndarray) -> np.ndarray:
+    """W and the candidate that serves best beside it, which comes last."""
+    offers = loss.offers(W, _OFFERS)
+    return _ranked(_tried(loss, np.column_stack([W, offer])) for offer in offers)[0].W
+
+
+def _tried(loss: Loss, W: np.ndarray, rounds: int = SETTLING) -> Trial:
+    W = loss.settled(W, rounds)
+    return Trial(loss(W), W)
+
+
+def _ranked(trials: Iterable[Trial]) -> list[Trial]:
+    return sorted(trials, key=lambda trial: trial.loss)
+
+
+def _replacements(loss: Loss, W: np.ndarray, t: int) -> Iterator[np.ndarray]:
     """W with other candidates in place of endmember t."""
     rest = np.delete(W, t, 1)
-    for offer in jury.offers(rest, _REPLACEMENTS):
+    for offer in loss.offers(rest, _OFFERS):
         yield np.insert(rest, t, offer, 1)
 
 
-def _additions(jury: Jury, W: np.ndarray) -> Iterator[np.ndarray]:
+def _additions(loss: Loss, W: np.ndarray) -> Iterator[np.ndarray]:
     """W with a candidate added, and then the least useful endmember gone.
 
     The others first make room for it, so one that stands between two materials can split.
     """
-    r = W.shape[1]
-    for offer in jury.offers(W, min(r, _MOST_ADDITIONS)):
-        more = jury.refined(np.column_stack([W, offer]))
-        yield min((np.delete(more, t, 1) for t in range(r)), key=jury.loss)
+    for offer in loss.offers(W, _OFFERS):
+        more = loss.settled(np.column_stack([W, offer]), _GLANCE)
+        yield min((np.delete(more, t, 1) for t in range(W.shape[1])), key=loss)

@@ -6,9 +6,11 @@ import numpy as np
 
 from cssnmf_cli.model.linalg import singular_directions
 from cssnmf_cli.model.noise import ROUNDING, band_noise
-from cssnmf_cli.model.untuned.pool import Pool
+from cssnmf_cli.model.untuned.pixels import Pixels, unit_blocks
 
 _FEWEST_BANDS = 8
+# More bands than this are summed in runs, which keeps mixtures mixtures and bounds the cost.
+_MOST_BANDS = 300
 
 
 class Signal(NamedTuple):
@@ -18,19 +20,18 @@ class Signal(NamedTuple):
     margin: float = 0.0
 
 
-def signal_above_noise(pool: Pool, support: int) -> Signal:
+def signal_above_noise(M: np.ndarray, pixels: Pixels, support: int) -> Signal:
     """The singular values beyond the edge that white noise would reach.
 
     Bands, then pixels, are first divided by their own noise, since neither is even in a real cube.
     """
-    # Resampling repeats pixels, and with them their noise.
-    marks = np.vstack([pool.U[:: 1 + len(pool.U) // 4], pool.brightness])
-    pool = pool.take(np.unique(marks, axis=1, return_index=True)[1])
-    m, n = pool.U.shape
+    runs = np.arange(0, len(M), -(-len(M) // _MOST_BANDS))
+    m, n = len(runs), len(pixels)
     if m < _FEWEST_BANDS or n < 2 * m:
         return Signal()
     most = m // 4  # or the middling singular value need not be noise
-    M = _with_even_bands(pool.U * pool.brightness, most)
+    blocks = [np.add.reduceat(U, runs, axis=1) for _, U in unit_blocks(M, pixels.columns)]
+    M = _with_even_bands(np.vstack(blocks).T * pixels.brightness, most)
     noise = np.linalg.norm(singular_directions(M)[0][:, most:].T @ M, axis=0)
     M /= np.maximum(noise, np.median(noise) / 10) + ROUNDING
 

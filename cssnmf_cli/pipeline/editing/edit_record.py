@@ -39,8 +39,9 @@ def edited_record(
     """The record of the edited result, from the `old` one with its inputs as they now are."""
     done = [entry for entry in old.inputs if isinstance(entry, DoneInput)]
     totals, settings = Totals.of([totals_of(entry) for entry in done]), settings_of(old)
-    doubts = endmember_doubts(materials, totals.relative_error, settings)
-    doubts += fit_doubts(totals, sum(entry.valid_pixels for entry in done), settings)
+    valid_pixels = sum(entry.valid_pixels for entry in done)
+    doubts = endmember_doubts(materials, totals.relative_error, valid_pixels, settings, output)
+    doubts += fit_doubts(totals, valid_pixels, settings)
     mask = cube_options_of(old).mask
     source = str(result.folder.absolute())
     arguments = [source, *plan.arguments()]

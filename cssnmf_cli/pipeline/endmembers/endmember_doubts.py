@@ -1,6 +1,8 @@
 """Signs that the endmembers should not be trusted, in plain words."""
 
 import math
+import shlex
+from pathlib import Path
 
 import numpy as np
 
@@ -14,21 +16,30 @@ from cssnmf_cli.pipeline.request import UnmixSettings
 _CALIBRATION_DEGREES = 2.0
 # An average of fewer pixels does not even halve their noise.
 _FEW_PIXELS = 4
+# A table of fewer spectra than this for each material may well hold one pure sample of it.
+_SMALL_SET = 16
 
 
 def endmember_doubts(
-    materials: Materials, relative_error: float, settings: UnmixSettings
+    materials: Materials,
+    relative_error: float,
+    valid_pixels: int,
+    settings: UnmixSettings,
+    folder: Path,
 ) -> list[str]:
-    """What is doubtful about endmembers that fit the scene to `relative_error`."""
-    averaged = settings.endmembers is None and settings.method.method in ("cssnmf", "sspa")
-    found = _nearly_equal(materials, relative_error)
-    if not found and settings.endmembers is None:
-        found = _nearly_mixed(materials, relative_error)
+    """What is doubtful about the endmembers in `folder`, which fit the scene to `relative_error`."""
+    averaged = settings.method.method in ("cssnmf", "sspa")
+    if settings.method.untuned and valid_pixels < _SMALL_SET * materials.rank:
+        averaged = False
+    found = _nearly_equal(materials, relative_error, folder)
+    found = found or _nearly_mixed(materials, relative_error)
     found += [
         f"{name} rests on only {count} pixel{'s' * (count != 1)}: it may be noise or an outlier. "
         "See where in pure_pixels.tif, or try a lower rank."
-        for name, count in zip(materials.names, materials.counts.tolist(), strict=True)
-        if averaged and count < _FEW_PIXELS
+        for name, count, origin in zip(
+            materials.names, materials.counts.tolist(), materials.origins, strict=True
+        )
+        if averaged and origin == "found" and count < _FEW_PIXELS
     ]
     found += [
         doubt.text
@@ -38,7 +49,8 @@ def endmember_doubts(
     ]
     choice = materials.provenance.rank_choice
     if choice and choice.clarity == "unclear":
-        rival = f", and {choice.runner_up} is also plausible" if choice.runner_up else ""
+        lowest, highest = choice.plausible or (choice.rank, choice.rank)
+        rival = f", and {lowest} to {highest} are plausible" if lowest < highest else ""
         found.append(
             f"the number of materials is unclear: {choice.rank} was chosen{rival}. "
             "Compare the results of other values of --rank."
@@ -46,7 +58,7 @@ def endmember_doubts(
     return found
 
 
-def _nearly_equal(materials: Materials, relative_error: float) -> list[str]:
+def _nearly_equal(materials: Materials, relative_error: float, folder: Path) -> list[str]:
     """Endmembers that differ by less than a pixel does from its fit, or than a sensor can tell."""
     unit = unit_columns(materials.spectra.astype(np.float64).T)
     angles = np.degrees(np.arccos((unit.T @ unit).clip(-1, 1)))
@@ -56,10 +68,13 @@ def _nearly_equal(materials: Materials, relative_error: float) -> list[str]:
     for group in _groups(alike):
         *others, last = (materials.names[index] for index in group)
         within = np.ix_(group, group)
+        numbers = ",".join(str(index + 1) for index in group)
+        command = ["cssnmf", "edit", str(folder), "-o", f"{folder}-merged", "--merge", numbers]
         widest = f"{'up to ' * (len(group) > 2)}{angles[within][alike[within]].max():.1f}"
         found.append(
             f"{', '.join(others)} and {last} are nearly equal ({widest} degrees apart), "
-            "so the split between them is unreliable. Try fewer endmembers."
+            "so the split between them is unreliable. Try fewer endmembers. "
+            f"To merge them: {shlex.join(command)}"
         )
     return found
 
@@ -71,8 +86,10 @@ def _nearly_mixed(materials: Materials, relative_error: float) -> list[str]:
     return [
         f"{name} is nearly a mixture of the others, so it may be no material of its own. "
         "Try fewer endmembers."
-        for name, height in zip(materials.names, heights(unit), strict=True)
-        if materials.rank > 2 and height < limit
+        for name, height, origin in zip(
+            materials.names, heights(unit), materials.origins, strict=True
+        )
+        if materials.rank > 2 and origin == "found" and height < limit
     ]
 
 

@@ -1,16 +1,16 @@
 """From a scene to its endmembers: survey it, then run the method."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.result.record import HistoryEntry, RankEntry
+from cssnmf_cli.io.result.record import HistoryEntry, MethodDoubt, RankEntry
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.extraction import Extraction
+from cssnmf_cli.model.fractions import learning
 from cssnmf_cli.model.methods import extract
 from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_solve
 from cssnmf_cli.model.untuned.default import Default
@@ -39,7 +39,7 @@ def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
     stride = PRESETS[settings.preset].stride if settings.preset and sample is None else None
     convex = method.method in ("cssnmf", "fgnsr")
     if settings.endmembers is not None:
-        return survey(scene, CONVEX_SAMPLE, settings.seed)
+        return survey(scene, learning.SAMPLE, settings.seed)
     if stride:
         count = sum(-(-cube.rows * cube.columns // stride) for cube in scene.cubes.values())
     elif sample is None:
@@ -79,21 +79,30 @@ def require_possible_rank(scene: Scene, rank: int | None, pixels: int | None = N
 
 
 def extract_materials(
-    scene: Scene, found: Survey, settings: UnmixSettings, threads: int, folders: Sequence[Path]
+    scene: Scene,
+    found: Survey,
+    settings: UnmixSettings,
+    threads: int,
+    folders: Sequence[Path],
+    find: Callable[..., Extraction] | None = None,
 ) -> Materials:
-    """Run the method on the sample, and write each cube's map of pure pixels."""
+    """Run the method on the sample, and write each cube's map of pure pixels.
+
+    `find` stands in for `extract`.
+    """
     sample, uniform, method = found.sample, found.sample.pixels, settings.method
     solved = min(len(sample), settings.sample) if isinstance(settings.sample, int) else len(sample)
     require_possible_rank(scene, method.rank, solved)
-    default = Default()
-    if method.untuned and settings.sample:
-        default = default.solving(len(sample) if settings.sample == "all" else settings.sample)
+    default = Default(
+        keep_outliers=any(cube.keeps("outliers") for cube in scene.cubes.values()),
+        sample=len(sample) if settings.sample == "all" else settings.sample,
+    )
     partial = found.valid_pixels > len(sample)
     if method.untuned and partial:
         sample, weights = with_rare_pixels(scene, sample, found.valid_pixels, default)
         default = replace(default, weights=weights)
     try:
-        extraction = extract(
+        extraction = (find or extract)(
             sample.pixels.T,
             method,
             seed=settings.seed,
@@ -130,18 +139,18 @@ def _in_physical_units(extraction: Extraction, pixels: np.ndarray, scene: Scene)
         spread=np.array(spread, np.float32),
         counts=np.array([len(members) for members in extraction.sets]),
         factors=1 / brightness,
+        pure=tuple(pixels[members] for members in extraction.sets),
         bands=scene.bands,
         scaling=extraction.scaling,
-        provenance=_provenance(extraction, len(pixels)),
+        provenance=provenance_of(extraction, len(pixels)),
     )
 
 
-def _provenance(extraction: Extraction, pixels_drawn: int) -> Provenance:
+def provenance_of(extraction: Extraction, pixels_drawn: int) -> Provenance:
     choice, history = extraction.rank_choice, extraction.history
     return Provenance(
-        cast(Choices, {"pixels_drawn": pixels_drawn} | extraction.choices),
-        RankEntry(choice.rank, choice.runner_up, choice.clarity, choice.ranks, choice.errors)
-        if choice
-        else None,
+        Choices(pixels_drawn=pixels_drawn) | extraction.choices,
+        RankEntry(**asdict(choice)) if choice else None,
         HistoryEntry(history.mu, history.trace, history.residual) if history else None,
+        doubts=tuple(MethodDoubt(doubt.text, doubt.endmember) for doubt in extraction.doubts),
     )

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
+import cssnmf_cli
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.methods import extract
 from cssnmf_cli.model.nnls.cone import cone_fit, heights
 from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.model.untuned.default import Default
 
 BANDS = 60
 
@@ -74,11 +76,7 @@ def test_exact_data_gives_exact_endmembers():
 
 
 def test_variability_is_not_taken_for_materials():
-    rng, W = np.random.default_rng(0), spectra(3)
-    M = mix(W, 300, noise=0.0005)
-    waves = np.cos(np.outer(np.linspace(0, np.pi, BANDS), np.arange(1, 21))) / np.arange(1, 21)
-    M *= 1 + waves @ rng.normal(0, 0.03, (20, M.shape[1]))
-    assert find(M).rank_choice.rank == 3
+    assert find(varied(mix(spectra(3), 300, noise=0.0005))).rank_choice.rank == 3
 
 
 @pytest.mark.parametrize(("pure", "mixed"), [([3000, 1000, 300, 8], 2000), ([900, 60, 40, 30], 20)])
@@ -97,13 +95,90 @@ def test_a_dark_noisy_material_is_neither_lost_nor_taken_for_outliers():
 def test_outliers_join_no_endmember():
     W, rng = spectra(3), np.random.default_rng(1)
     M = mix(W, 100)
-    M[17, :6] += 30  # one hot detector, in six pixels
+    M[17, 5] += 30  # a hot band
     M[:, 6] += 8  # a glint
     M[:, 7] = rng.random(BANDS)
     found = find(M)
-    assert found.rank_choice.rank == 3
-    assert min(map(min, found.sets)) >= 8
+    assert (found.rank_choice.rank, found.choices["outliers"]) == (3, 3)
+    assert not np.isin([5, 6, 7], np.concatenate(found.sets)).any()
     assert angles(found, W).max() < 0.5
+    kept = extract(M, MethodSettings(rank=3), default=Default(keep_outliers=True))
+    assert kept.choices["outliers"] == 0
+
+
+@pytest.mark.filterwarnings("ignore::cssnmf_cli.errors.InputWarning")
+def test_a_hot_detector_is_no_material():
+    W = spectra(3)
+    M = mix(W, 100)
+    M[17, :6] += 30  # six pixels, so none of them is lone
+    endmembers = cssnmf_cli.unmix(M.T, threads=1).endmembers
+    assert len(endmembers) == 3
+    assert score_endmembers(endmembers, W.T).each_sad_degrees.max() < 0.5
+
+
+def varied(M, amount=0.03):
+    """M with smooth variation in every pixel, as real materials have."""
+    waves = np.cos(np.outer(np.linspace(0, np.pi, BANDS), np.arange(1, 21))) / np.arange(1, 21)
+    return M * (1 + waves @ np.random.default_rng(0).normal(0, amount, (20, M.shape[1])))
+
+
+def with_a_lake():
+    """Three common materials, and 30 pixels of a fourth that is 4 % as bright and never mixes."""
+    W = np.column_stack([spectra(3), 0.04 * np.exp(-np.arange(BANDS) / 8)])
+    lake = W[:, 3:] + np.random.default_rng(2).normal(0, 0.001, (BANDS, 30))
+    return W, varied(np.hstack([mix(W[:, :3], 500, 2000, noise=0.001), lake]))
+
+
+def test_a_small_dark_class_with_no_mixed_edge_is_found():
+    W, M = with_a_lake()
+    found = find(M)
+    assert found.rank_choice.rank == 4
+    assert angles(found, W).max() < 2
+    assert not found.doubts
+
+
+def test_a_material_without_an_endmember_is_doubted():
+    [doubt] = find(with_a_lake()[1], 3).doubts
+    assert doubt.endmember is None
+    assert "no endmember" in doubt.text
+    assert "--rank 4" in doubt.text
+
+
+def test_a_toss_up_between_two_materials_is_doubted():
+    W = 0.1 + np.repeat(np.eye(3), BANDS // 3, axis=0) * [1, 0.2, 0.2]
+    M = mix(W, [300, 40, 40], mixed=0)
+    found = find(M / np.linalg.norm(M, axis=0), 2)
+    [doubt] = (doubt for doubt in found.doubts if "unsteady" in doubt.text)
+    assert found.sets[doubt.endmember].min() >= 300
+
+
+def test_one_pure_sample_of_each_material_is_found_unaveraged():
+    W, rng = spectra(4), np.random.default_rng(0)
+    H = np.hstack([np.eye(4), 0.05 + 0.8 * rng.dirichlet(np.ones(4), 14).T])
+    found = find((W**0.7 @ H) ** (1 / 0.7) + rng.normal(0, 0.002, (BANDS, 18)))
+    assert sorted(map(list, found.sets)) == [[0], [1], [2], [3]]
+    assert not found.doubts
+
+
+def test_neither_the_order_of_the_pixels_nor_the_seed_matters():
+    M = varied(mix(spectra(4), 200))
+    order = np.random.default_rng(0).permutation(M.shape[1])
+    shuffled = extract(M[:, order], MethodSettings(rank=5), seed=7)
+    assert [sorted(order[own]) for own in shuffled.sets] == list(map(list, find(M, 5).sets))
+
+
+def test_nested_materials_give_a_range_of_ranks():
+    W = spectra(4)
+    W[:, 3] = 0.88 * W[:, 2] + 0.12 * W[:, 3]  # a second kind of the third material
+    choice = find(varied(mix(W, 300))).rank_choice
+    assert choice.plausible[0] <= 3 < 4 <= choice.plausible[1] <= choice.plausible[0] + 3
+
+
+def test_thousands_of_bands_give_the_rank_and_the_endmembers():
+    W = spectra(4).repeat(25, axis=0)
+    found = find(mix(W, 60, noise=0.02))
+    assert (found.rank_choice.rank, found.rank_choice.plausible) == (4, (4, 4))
+    assert angles(found, W).max() < 1
 
 
 def test_settings_override_the_choices():
