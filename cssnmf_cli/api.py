@@ -55,12 +55,15 @@ def unmix(
     rank: int | None = None,
     abundances: AbundanceKind | None = None,
     endmembers: _Path | ArrayLike | None = None,
+    known: _Path | ArrayLike | None = None,
+    regions: _Path | None = None,
     classes: str | None = None,
     library: _Path | None = None,
     preset: str | None = None,
     sample: int | Literal["all"] | None = None,
     seed: int | None = None,
     cube_options: CubeOptions | None = None,
+    wavelengths_nm: ArrayLike | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     tile_pixels: int | None = None,
@@ -77,15 +80,18 @@ def unmix(
     Parameters
     ----------
     cubes
-        A path, an open cube, or an array of (rows, columns, bands) or (pixels, bands); or a list
-        of these, which then share their endmembers.
+        A path, an open cube, an array of (rows, columns, bands) or (pixels, bands), or an
+        `xarray.DataArray` with named dimensions; or a list of these, which then share their
+        endmembers.
     output
         The result's folder. Without one there is no report, and the maps are in a temporary
         folder that lasts as long as the result.
-    endmembers
+    endmembers, known
         A file of spectra, or an array of (rank, bands), as `Result.endmembers` is.
     cube_options
         How paths and arrays are read, and which of their bands and pixels are used.
+    wavelengths_nm
+        The centre of each band, for an array or in place of a file's own.
     progress
         Called with a `Step` as the work goes on.
     **method_settings
@@ -100,6 +106,8 @@ def unmix(
         rank=rank,
         abundances=abundances,
         endmembers=endmembers,
+        known=known,
+        regions=regions,
         classes=classes,
         library=library,
         preset=preset,
@@ -113,7 +121,7 @@ def unmix(
     options = cube_options or CubeOptions()
     return _written(
         lambda destination: unmix_scene(
-            sources, options, settings, resources, destination, progress
+            sources, options, settings, resources, destination, progress, wavelengths_nm
         ),
         output,
         report,

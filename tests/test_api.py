@@ -2,6 +2,7 @@ import gc
 
 import numpy as np
 import pytest
+from rasterio.crs import CRS
 
 import cssnmf_cli
 from cssnmf_cli import CubeOptions, InputError, evaluate, open_cube, unmix
@@ -45,3 +46,39 @@ def test_temporary_maps_last_as_long_as_they_can_be_asked_for():
 def test_settings_are_checked_as_on_the_command_line(options, error):
     with pytest.raises(error, match=next(iter(options))):
         unmix(scenes.mixture(), **options)
+
+
+def test_masks_spectra_and_wavelengths_may_be_arrays():
+    hidden = np.zeros((scenes.ROWS, scenes.COLUMNS), bool)
+    hidden[:2] = True
+    options = CubeOptions(exclude_mask=hidden, exclude_nm=((400, 500),))
+    result = unmix(
+        scenes.mixture(),
+        endmembers=scenes.spectra(),
+        wavelengths_nm=scenes.WAVELENGTHS,
+        cube_options=options,
+    )
+    np.testing.assert_array_equal(result.bands.wavelengths_nm, scenes.WAVELENGTHS[1:])
+    np.testing.assert_array_equal(np.isnan(result.abundances[..., 0]), hidden)
+    np.testing.assert_allclose(result.abundances[2:], scenes.fractions()[2:], atol=0.02)
+    assert (result.command, result.settings["exclude_mask"]) == (None, "an array")
+
+
+def test_a_data_array_keeps_its_axes_wavelengths_and_position(tmp_path):
+    import xarray
+
+    rising_y = 4e6 + 30 * (np.arange(scenes.ROWS) + 0.5)
+    x = 5e5 + 30 * (np.arange(scenes.COLUMNS) + 0.5)
+    crs = xarray.DataArray(0, attrs={"crs_wkt": CRS.from_epsg(32611).to_wkt()})
+    cube = xarray.DataArray(
+        scenes.mixture()[::-1].transpose(2, 1, 0),
+        {"wavelength": scenes.WAVELENGTHS, "x": x, "y": rising_y, "spatial_ref": crs},
+        ("wavelength", "x", "y"),
+    )
+    result = unmix(cube, tmp_path / "out", endmembers=scenes.spectra())
+    np.testing.assert_allclose(result.abundances, scenes.fractions(), atol=0.02)
+    np.testing.assert_array_equal(result.bands.wavelengths_nm, scenes.WAVELENGTHS)
+    maps = result.cubes[0].open()
+    assert (maps.crs.to_epsg(), maps.transform[:6]) == (32611, (30, 0, 5e5, 0, -30, 4e6 + 360))
+    assert len(result.plot().axes) > 3
+    assert "endmember_3" in result._repr_html_()

@@ -71,6 +71,8 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
 @section(
     "What you know",
     _file("library", "Name each material after the nearest of these spectra."),
+    _file("known", "The spectra of some materials: keep them, and find the rest. -r counts both."),
+    _file("regions", "Polygons or points on pure material, each with a `name`: find the rest."),
     _file("endmembers", "The spectra of all the materials: only map them."),
     click.option(
         "--classes",

@@ -1,5 +1,6 @@
 """The endmembers of a scene, with all that is known of them before the maps are made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -93,6 +94,29 @@ class Materials:
             pure=self.pure and tuple(self.pure[index] for index in order),
             mixing=self.mixing.reordered(order) if self.mixing and whole else None,
         )
+
+
+def joined(first: Materials, second: Materials) -> Materials:
+    """The materials of both, on the same bands, with the provenance of the `first`."""
+    both = (first, second)
+
+    def rows(of: Callable[[Materials], tuple[np.ndarray, ...]]) -> tuple[np.ndarray, ...]:
+        filled = (of(each) or (each.spectra[:0],) * each.rank for each in both)
+        return sum(filled, ()) if any(map(of, both)) else ()
+
+    spreads = [np.zeros_like(each.spectra) if each.spread is None else each.spread for each in both]
+    return replace(
+        first,
+        names=(first.names or ("",) * first.rank) + second.names,
+        origins=first.origins + second.origins,
+        spectra=np.vstack([each.spectra for each in both]),
+        spread=None if first.spread is None and second.spread is None else np.vstack(spreads),
+        counts=np.append(first.counts, second.counts),
+        factors=np.append(first.factors, second.factors),
+        misfit_floor=max(each.misfit_floor for each in both),
+        members=rows(lambda each: each.members),
+        pure=rows(lambda each: each.pure),
+    )
 
 
 def falling_order(abundance_sums: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import scipy
 from msgspec import structs
 
 from cssnmf_cli import __version__
-from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
+from cssnmf_cli.io.cube.options import CubeOptions, as_settings, with_absolute_paths
 from cssnmf_cli.io.cube.screening import Account
 from cssnmf_cli.io.result import record as stored
 from cssnmf_cli.io.result.areas import AREAS, areas_of, write_areas
@@ -188,7 +188,7 @@ def _resolved(run: Run, materials: Materials) -> dict[str, stored.Setting]:
     """Every option, with the method's choice in the place of each that was left to it."""
     own = asdict(run.settings)
     method, _ = own.pop("method"), own.pop("options")
-    settings = method | own | ({"endmembers": "an array"} if run.settings.has_array else {})
+    settings = method | own | dict.fromkeys(run.settings.arrays, "an array")
     choices = materials.provenance.choices
     settings |= {name: choices.get(name) for name, value in settings.items() if value is None}
     settings |= {"rank": materials.rank, "scaling": settings["scaling"] or materials.scaling}
@@ -196,7 +196,9 @@ def _resolved(run: Run, materials: Materials) -> dict[str, stored.Setting]:
     if run.settings.endmembers is not None:
         settings |= dict.fromkeys(("method", "recipe", "refine"))
     return (
-        settings | asdict(with_absolute_paths(run.options or CubeOptions())) | asdict(run.resources)
+        settings
+        | as_settings(with_absolute_paths(run.options or CubeOptions()))
+        | asdict(run.resources)
     )
 
 

@@ -33,6 +33,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 }
 _COUNTS = {"rank", "iterations", "update_every", "components", "count", "neighbours", "sample"}
 _COUNTS |= {"threads", "tile_pixels"}
+_SPECTRA = ("endmembers", "known")
 _POSITIVE = ("mu", "target", "tolerance", "threshold", "purity_angle")
 _HIGHEST = {"rank": MAX_RANK, "purity_angle": 90, "seed": 2**63 - 1}
 
@@ -45,7 +46,8 @@ _ANY_METHOD = frozenset({"method", "rank", "scaling", "sample", "preset"})
 _PUBLISHED = _ANY_METHOD | _names(SolverSettings, SelectionSettings) | {"recipe"}
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
-    "--recipe auto": _PUBLISHED - {"preset"} | {"refine", "purity_angle"},
+    "--recipe auto": _PUBLISHED - {"preset"}
+    | {"refine", "purity_angle", "known", "regions", "classes"},
     "--recipe paper": _PUBLISHED,
     "--method spa": _ANY_METHOD,
     "--method sspa": _ANY_METHOD | {"neighbours", "aggregate"},
@@ -83,7 +85,7 @@ class UnmixSettings:
         How many pixels the method sees. None leaves that to the method or the preset.
     abundances
         If not given: "adaptive", or "scaled" for the paper's recipe and its baselines.
-    endmembers
+    endmembers, known
         A file, or an array of (rank, bands).
     classes
         "name", or the column of that file by which its spectra are grouped into materials.
@@ -96,6 +98,8 @@ class UnmixSettings:
     sample: int | Literal["all"] | None = None
     abundances: AbundanceKind = "adaptive"
     endmembers: "Path | ArrayLike | None" = None
+    known: "Path | ArrayLike | None" = None
+    regions: Path | None = None
     classes: str | None = None
     library: Path | None = None
     seed: int = 0
@@ -115,6 +119,11 @@ class UnmixSettings:
             raise TypeError(f"unknown setting {unknown[0]!r}")
         given = _checked(options)
         route = _route(given)
+        if route == "--endmembers" and (both := given.keys() & {"known", "regions"}):
+            raise InputError(
+                f"--endmembers gives every material, and {flag(min(both))} asks to find the rest: "
+                "give one or the other."
+            )
         for name in given:
             if name not in _APPLICABLE[route] | {"abundances", "endmembers", "library", "seed"}:
                 users = ", ".join(key for key, names in _APPLICABLE.items() if name in names)
@@ -129,9 +138,9 @@ class UnmixSettings:
         return cls(method, options=given, **chosen)
 
     @property
-    def has_array(self) -> bool:
-        """Whether spectra were given in a way that no command can repeat."""
-        return not isinstance(self.endmembers, Path | None)
+    def arrays(self) -> list[str]:
+        """The settings that were given in a way that no command can repeat."""
+        return [name for name in _SPECTRA if not isinstance(getattr(self, name), Path | None)]
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give these settings."""
@@ -150,6 +159,8 @@ def _route(given: Mapping[str, Any]) -> str:
 
 
 def _refuse_contradictions(given: Mapping[str, Any], route: str) -> None:
+    if "classes" in given and not given.keys() & set(_SPECTRA):
+        raise InputError("--classes groups the spectra of --endmembers or --known: give one.")
     pairs = [("count", "threshold"), ("purity_angle", "refine")]
     for one, other in pairs:
         if one in given and other in given:
@@ -174,7 +185,9 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
 def _plain_value(name: str, value: Any) -> Any:
     highest = _HIGHEST.get(name, math.inf)
     at_most = f" and at most {highest}" if name in _HIGHEST else ""
-    if name == "library" or (name == "endmembers" and isinstance(value, str | os.PathLike)):
+    if name in ("library", "regions") or (
+        name in _SPECTRA and isinstance(value, str | os.PathLike)
+    ):
         return Path(value).absolute()
     if name in CHOICES and value not in CHOICES[name]:
         wanted = "one of " + ", ".join(CHOICES[name])

@@ -1,5 +1,6 @@
 """A whole run: open the cubes, find the endmembers, write the maps, publish the folder."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS now, so that the limit on threads covers it)
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from cssnmf_cli.errors import ResultWarning
@@ -26,7 +28,7 @@ from cssnmf_cli.pipeline.endmembers.finding import extract_materials, survey_for
 from cssnmf_cli.pipeline.endmembers.given import given_materials
 from cssnmf_cli.pipeline.endmembers.library_names import looked_up, named, usable_library
 from cssnmf_cli.pipeline.journal import compile_notice
-from cssnmf_cli.pipeline.materials import Materials, falling_order
+from cssnmf_cli.pipeline.materials import Materials, falling_order, joined
 from cssnmf_cli.pipeline.opening import (
     CubeSource,
     GivenSpectra,
@@ -41,6 +43,7 @@ from cssnmf_cli.pipeline.state import Run
 from cssnmf_cli.progress import Progress
 from cssnmf_cli.scene.dask_runner import cluster_runner
 from cssnmf_cli.scene.runner import local_runner
+from cssnmf_cli.scene.sampling import Sample
 from cssnmf_cli.scene.survey import Survey
 from cssnmf_cli.scene.sweep import Scene
 
@@ -65,9 +68,10 @@ def unmix_scene(
     resources: Resources,
     destination: Destination,
     progress: Progress,
+    wavelengths_nm: ArrayLike | None = None,
 ) -> None:
     """Write the result folder for one cube or a batch."""
-    run = new_run(sources, options, settings, resources)
+    run = new_run(sources, options, settings, resources, wavelengths_nm)
     phase = run.journal.phase
     with ExitStack() as stack:
         with phase("open"):
@@ -158,9 +162,26 @@ def _find_materials(
     library = given.library and usable_library(given.library, scene.bands)
     if given.endmembers:
         materials = given_materials(scene, survey, run.settings, given.endmembers)
+    elif given.known or given.regions:
+        materials = _around_known(run, scene, survey, given, stage)
     else:
         materials = extract_materials(scene, survey, run.settings, run.threads, run.folders(stage))
     return named(looked_up(materials, library) if library else materials, run.settings)
+
+
+def _around_known(
+    run: Run, scene: Scene, survey: Survey, given: GivenSpectra, stage: Path
+) -> Materials:
+    from cssnmf_cli.pipeline.endmembers.known import materials_around
+    from cssnmf_cli.pipeline.endmembers.regions import region_materials
+
+    settings, marked = run.settings, list[Sample]()
+    parts = [given_materials(scene, survey, settings, given.known)] if given.known else []
+    if given.regions:
+        drawn, marked = region_materials(scene, given.regions, settings.seed)
+        parts.append(drawn)
+    known = functools.reduce(joined, parts)
+    return materials_around(known, marked, scene, survey, settings, run.threads, run.folders(stage))
 
 
 def _most_abundant_first(

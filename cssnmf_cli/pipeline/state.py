@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
@@ -42,6 +44,7 @@ class Run:
     settings: UnmixSettings
     options: CubeOptions | None
     resources: Resources
+    wavelengths_nm: ArrayLike | None = None
     journal: Journal = field(default_factory=Journal)
     spectra_files: list[Stamp] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -73,9 +76,9 @@ class Run:
 
     def arguments(self) -> list[str] | None:
         """The arguments that the result depends on, if a command could give them."""
-        if self.options is None or self.settings.has_array:
+        if self.options is None or self.options.has_arrays or self.settings.arrays:
             return None
-        if not all(each.path for each in self.inputs):
+        if self.wavelengths_nm is not None or not all(each.path for each in self.inputs):
             return None
         paths = [str(each.path) for each in self.inputs]
         return paths + with_absolute_paths(self.options).arguments() + self.settings.arguments()

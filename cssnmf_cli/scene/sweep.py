@@ -27,8 +27,6 @@ _Cache = dict[tuple[Cube, Window], Block]
 
 # A scene of at most this many values is read once, and kept for the later passes.
 _CACHED_VALUES = 2**25
-# A patch is worked on in tiles of this many values, which stay in the processor's cache.
-_TILE_VALUES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +121,7 @@ class Scene:
             task,
             functools.partial(_on_patch, work),
             gather,
-            lambda cube: patches(cube, map_tile(cube)),
+            lambda _, cube: patches(cube, map_tile(cube)),
         )
 
     def sweep_windows(
@@ -131,7 +129,7 @@ class Scene:
         task: str,
         work: Callable[[int, Cube, Window], Outcome],
         gather: Callable[[int, Iterator[tuple[Window, Outcome]]], None],
-        windows: Callable[[Cube], list[Window]] | None = None,
+        windows: Callable[[int, Cube], list[Window]] | None = None,
     ) -> None:
         """As `sweep`, for `work` that reads what it needs of a window of the numbered cube."""
         elsewhere = not self.runner.shares_memory
@@ -139,7 +137,7 @@ class Scene:
         tasks = [
             (number, cube, window, sizes[number])
             for number, cube in self.cubes.items()
-            for window in (windows(cube) if windows else cube.windows(self.tile_pixels))
+            for window in (windows(number, cube) if windows else cube.windows(self.tile_pixels))
         ]
         function = functools.partial(_attempt, work)
         self.progress(Step(task, 0, len(tasks) or 1))
@@ -189,5 +187,5 @@ def _on_one_tile(
 
 
 def _on_patch(work: _PatchWork[Outcome], number: int, cube: Cube, patch: Window) -> Outcome:
-    windows = windows_in(patch, cube, max(1, _TILE_VALUES // cube.source_band_count))
+    windows = windows_in(patch, cube, cube.window_pixels)
     return work(cube, patch, (Tile(number, cube, each, cube.read(each)) for each in windows))

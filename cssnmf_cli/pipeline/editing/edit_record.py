@@ -42,7 +42,7 @@ def edited_record(
     valid_pixels = sum(entry.valid_pixels for entry in done)
     doubts = endmember_doubts(materials, totals.relative_error, valid_pixels, settings, output)
     doubts += fit_doubts(totals, valid_pixels, settings)
-    mask = cube_options_of(old).mask
+    mask = old.settings["mask"] if old.arguments is None else cube_options_of(old).mask
     source = str(result.folder.absolute())
     arguments = [source, *plan.arguments()]
     edit = EditEntry(

@@ -1,15 +1,14 @@
 """Fitting a result's cubes again, as they were read then, by other materials."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
-from cssnmf_cli.io.cube.options import CubeOptions, with_absolute_paths
+from cssnmf_cli.io.cube.options import CubeOptions, from_settings
 from cssnmf_cli.io.result.load import Result, load_result
 from cssnmf_cli.io.result.record import RECORD, DoneInput, RunRecord
 from cssnmf_cli.pipeline.abundances.fitting import with_mixing
@@ -28,18 +27,10 @@ _NEEDED = "Dropping a material fits the pixels again, so it needs"
 
 def cube_options_of(record: RunRecord) -> CubeOptions:
     """How the result's cubes were read."""
-    given = {each.name: _frozen(record.settings.get(each.name)) for each in fields(CubeOptions)}
-    words = record.arguments or []
+    options, words = from_settings(record.settings), record.arguments or []
     if "--mask" in words and not record.edits:  # format 1 has its absolute path only here
-        given["mask"] = words[words.index("--mask") + 1]
-    if given["nodata"] is not None:
-        given["nodata"] = float(given["nodata"])  # NaN is stored as text
-    known = {name: value for name, value in given.items() if value is not None}
-    return with_absolute_paths(CubeOptions(**known))
-
-
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        return replace(options, mask=Path(words[words.index("--mask") + 1]))
+    return options
 
 
 def reopen(entry: DoneInput, record: RunRecord) -> Cube:

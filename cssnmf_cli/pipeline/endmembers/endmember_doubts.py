@@ -27,7 +27,7 @@ def endmember_doubts(
     settings: UnmixSettings,
     folder: Path,
 ) -> list[str]:
-    """What is doubtful about the endmembers in `folder`, which fit the scene to `relative_error`."""
+    """The doubts about the endmembers in `folder`, which fit the scene to `relative_error`."""
     averaged = settings.method.method in ("cssnmf", "sspa")
     if settings.method.untuned and valid_pixels < _SMALL_SET * materials.rank:
         averaged = False

@@ -1,4 +1,4 @@
-"""Endmembers that the user gives, in place of a search."""
+"""Endmembers that the user gives, in place of a search or before one."""
 
 import warnings
 from dataclasses import replace
@@ -28,12 +28,16 @@ _SHADE = {
 }
 
 
-def read_given(source: Path | ArrayLike, classes: str | None) -> Spectra:
-    """The spectra of a file or of an array (count, bands). With `classes`, those are the names."""
+def read_given(source: Path | ArrayLike, classes: str | None, stem: str) -> Spectra:
+    """The spectra of a file or of an array (count, bands). With `classes`, those are the names.
+
+    An array's spectra are numbered after `stem`.
+    """
     if isinstance(source, Path):
         spectra = read_spectra(source)
         return replace(spectra, names=spectra.classes(classes)) if classes else spectra
-    wanted = "endmembers must be a path, or an array of numbers of (rank, bands)"
+    what = "endmembers" if stem == "endmember" else "known spectra"
+    wanted = f"{what} must be a path, or an array of numbers of (rank, bands)"
     try:
         values = np.ma.filled(np.ma.asarray(source, np.float64), np.nan)
     except (TypeError, ValueError) as error:
@@ -44,8 +48,8 @@ def read_given(source: Path | ArrayLike, classes: str | None) -> Spectra:
         raise InputError(
             "an array's spectra have no names or columns to make classes of: use a file."
         )
-    names = tuple(f"endmember_{number}" for number in range(1, len(values) + 1))
-    return Spectra(values, names, source="the array of endmembers (rank, bands)")
+    names = tuple(f"{stem}_{number}" for number in range(1, len(values) + 1))
+    return Spectra(values, names, source=f"the array of {what} (rank, bands)")
 
 
 def grouped(given: Spectra, classes: str | None) -> list[list[int]]:
@@ -73,7 +77,7 @@ def given_materials(
         counts=np.zeros(rank, np.int64),
         factors=np.ones(rank),
         bands=scene.bands,
-        origins=tuple("given" for _ in groups),
+        origins=tuple("known" if settings.endmembers is None else "given" for _ in groups),
         members=tuple(values[g].astype(np.float32) for g in groups) if settings.classes else (),
     )
     require_possible_rank(scene, rank)
@@ -82,7 +86,7 @@ def given_materials(
         raise InputError(f"{given.source}: every spectrum is zero in the bands that are used.")
     typical = float(np.median(np.linalg.norm(pixels.astype(np.float64), axis=1)))
     alike = lengths[lengths > 0].min() / _OTHER_UNITS < typical < lengths.max() * _OTHER_UNITS
-    if not alike and settings.abundances in ("nnls", "fcls"):
+    if not alike and settings.abundances in ("nnls", "fcls") and settings.endmembers is not None:
         warnings.warn(
             f"{given.source}: its spectra are {lengths.mean() / typical:.2g} times as bright as "
             f"the pixels, so their units probably differ, and {settings.abundances} abundances "
