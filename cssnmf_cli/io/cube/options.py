@@ -203,6 +203,8 @@ def from_settings(settings: Mapping[str, Any]) -> CubeOptions:
             continue
         if "array" in each.metadata and value == _AN_ARRAY:
             raise InputError(f"its {each.name} was an array, which the result does not hold.")
+        if each.name == "nodata":  # JSON holds NaN and infinity as text
+            value = float(value)
         values[each.name] = Path(value) if "file" in each.metadata else _with_tuples(value)
     return CubeOptions(**values)
 

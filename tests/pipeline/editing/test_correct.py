@@ -123,6 +123,16 @@ def test_dropping_is_unmixing_without_that_material(tmp_path, kind):
     assert dropped.areas == without.areas
 
 
+@pytest.mark.filterwarnings("ignore:.*3 NaN or infinite")
+@pytest.mark.parametrize("nodata", [np.nan, -np.inf])
+def test_dropping_keeps_a_nodata_that_is_no_finite_number(tmp_path, nodata):
+    cube = (fractions() @ spectra()).astype(np.float32)
+    cube[-1, :3] = nodata
+    path, library = write_raster(tmp_path / "a.tif", cube), write_library(tmp_path / "all.csv")
+    result = unmix(path, endmembers=library, cube_options=CubeOptions(nodata=nodata))
+    assert edit(result, drop=["meadow"]).cubes[0].valid_pixels == ROWS * COLUMNS - 3
+
+
 def test_dropping_a_needless_material_gives_the_true_fractions(given):
     result, true = edit(given, drop=[3]), fractions()[:-1]
     expected = np.stack([true[..., 0] + true[..., 2], true[..., 1], true[..., 3]], axis=2)
