@@ -185,11 +185,11 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
 def _plain_value(name: str, value: Any) -> Any:
     highest = _HIGHEST.get(name, math.inf)
     at_most = f" and at most {highest}" if name in _HIGHEST else ""
-    if name in ("library", "regions") or (
-        name in _SPECTRA and isinstance(value, str | os.PathLike)
-    ):
+    if name in (*_SPECTRA, "library", "regions") and isinstance(value, str | os.PathLike):
         return Path(value).absolute()
-    if name in CHOICES and value not in CHOICES[name]:
+    if name in ("library", "regions"):
+        wanted, value = "a file's path", type(value).__name__
+    elif name in CHOICES and value not in CHOICES[name]:
         wanted = "one of " + ", ".join(CHOICES[name])
     elif name == "classes" and not (isinstance(value, str) and value.strip()):
         wanted, value = "`name`, or the name of a column", repr(value)

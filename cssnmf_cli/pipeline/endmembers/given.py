@@ -122,5 +122,6 @@ def require_usable_endmembers(given: Spectra, settings: UnmixSettings) -> None:
             f"{held}, past the limit of {MAX_RANK} endmembers. "
             "To name endmembers after a library, use --library; to group it, --classes."
         )
-    if rank not in (None, count):
-        raise InputError(f"{held}, not {rank}. Leave out --rank.")
+    if rank and rank != count:
+        more = ", or give them to --known to find the rest" * (rank > count)
+        raise InputError(f"{held}, not {rank}. Leave out --rank{more}.")

@@ -206,6 +206,17 @@ def test_options_that_contradict_are_wrong_usage(options, message):
     assert message in cssnmf("unmix", "a.tif", "-o", "out", *options.split(), status=2).stderr
 
 
+def test_too_few_endmembers_for_the_rank_are_pointed_to_known():
+    with pytest.raises(InputError, match=r"not 3\. Leave out --rank, or give them to --known"):
+        unmix(cube_of(spectra(), fractions()), endmembers=spectra()[:2], rank=3)
+
+
+@pytest.mark.parametrize("name", ["library", "regions"])
+def test_what_must_be_a_file_is_refused_as_an_array(name):
+    with pytest.raises(InputError, match=f"--{name} must be a file's path, not ndarray"):
+        unmix(spectra(), **{name: spectra()})
+
+
 def test_a_rank_below_the_known_ones_is_refused():
     with pytest.raises(InputError, match="counts the 3 known"):
         unmix(cube_of(spectra(), fractions()), known=spectra()[:3], rank=2)
