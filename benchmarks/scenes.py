@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.io import loadmat
 
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.open import open_cube
@@ -25,17 +26,33 @@ PUBLIC_FILES = {
     "full": ("dlr_hysu/Full.tif", _DLR_LIBRARY, 10, "grass"),
     "urban": ("urban/hydice_urban_162.mat", "urban/end6_groundTruth.mat", 5, "metal"),
 }
+#: The scenes of the folder `scenes`, each with the least mean SAD of seven methods, in degrees.
+BEST_OF_SEVEN = {
+    "enmap_potsdam": 4.44,
+    "flow_beads": 1.22,
+    "ftir_collagen": 1.72,
+    "hplc_pesticides": 0.36,
+    "muufl_campus": 3.85,
+    "muufl_curb": 3.71,
+    "relab_binaries": 0.0,
+    "salinas_a": 2.54,
+}
+REAL = (*PUBLIC_FILES, *BEST_OF_SEVEN)
 # The library holds many samples of one mineral. Spectra this close are one material.
 _LEAST_ANGLE = np.radians(5)
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`pixels` (n, bands), the `reference` (count, bands) to find among `rank` endmembers."""
+    """A `cube` (rows, columns, bands), and the `reference` (count, bands) among `rank` to find."""
 
-    pixels: np.ndarray
+    cube: np.ndarray
     reference: np.ndarray
     rank: int
+
+    @property
+    def pixels(self) -> np.ndarray:
+        return self.cube.reshape(-1, self.cube.shape[-1])
 
 
 def data_path(name: str) -> Path:
@@ -46,15 +63,35 @@ def data_path(name: str) -> Path:
     return path
 
 
+def files_of(name: str) -> tuple[str, str]:
+    """The cube and the reference of a real scene."""
+    if name in PUBLIC_FILES:
+        return PUBLIC_FILES[name][:2]
+    return f"scenes/{name}.mat", f"scenes/{name}.truth.mat"
+
+
 @functools.cache
 def public(name: str) -> Case:
+    """A real scene."""
+    if name not in PUBLIC_FILES:
+        scene, truth = (loadmat(data_path(file)) for file in files_of(name))
+        return Case(scene["Y"].astype(np.float32), truth["M"].T, int(truth["rank"].item()))
     cube_file, reference_file, rank, absent = PUBLIC_FILES[name]
     with warnings.catch_warnings(action="ignore"):
         cube = open_cube(data_path(cube_file))
         spectra = match_to_bands(read_spectra(data_path(reference_file)), cube.bands)
     held = [not absent or absent not in each.lower() for each in spectra.names]
-    block = cube.read(Window(0, 0, cube.rows, cube.columns))
-    return Case(block.pixels[block.valid], np.unique(spectra.values[held], axis=0), rank)
+    pixels = cube.read(Window(0, 0, cube.rows, cube.columns)).pixels
+    reference = np.unique(spectra.values[held], axis=0)
+    return Case(pixels.reshape(cube.rows, cube.columns, -1), reference, rank)
+
+
+def small_dark_lake(count: int, brightness: float) -> Case:
+    """Jasper Ridge without its water and shore, but for `count` pure pixels of water, darkened."""
+    cube, reference = (loadmat(data_path(file)) for file in files_of("jasper"))
+    pixels, water = cube["Y"].T.astype(np.float32), reference["A"][1]
+    lake = brightness * pixels[water > 0.95][:count]
+    return Case(np.vstack([pixels[water < 0.02], lake])[:, None], reference["M"].T, 4)
 
 
 @functools.cache
@@ -82,7 +119,20 @@ def mixture(rank: int, snr: float, seed: int, outliers: int = 0, count: int = 60
     pixels += rng.normal(0, np.sqrt(np.mean(pixels**2)) * 10 ** (-snr / 20), pixels.shape)
     for number, index in enumerate(rng.choice(count, outliers, replace=False)):
         pixels[index] = _outlier(number, pixels[index], rng)
-    return Case(rng.permutation(pixels).astype(np.float32), spectra, rank)
+    return Case(rng.permutation(pixels).astype(np.float32)[:, None], spectra, rank)
+
+
+def eighteen_powders(seed: int) -> Case:
+    """One pure sample of each of four USGS spectra, and 14 intimate mixtures, at about 45 dB."""
+    rng = np.random.default_rng(seed)
+    spectra = _distinct_spectra(4, rng).clip(0.01, 0.95)
+    abundances = np.vstack([np.eye(4), 0.05 + 0.8 * rng.dirichlet(np.ones(4), 14)])
+    # Hapke's model at normal incidence: it is the single-scattering albedos that mix linearly.
+    roots = (np.sqrt(1 + 3 * spectra) - 2 * spectra) / (1 + 4 * spectra)
+    albedos = abundances @ (1 - roots**2)
+    pixels = albedos / (1 + 2 * np.sqrt(1 - albedos)) ** 2
+    pixels += rng.normal(0, 0.002, pixels.shape)
+    return Case(rng.permutation(pixels).astype(np.float32)[:, None], spectra, 4)
 
 
 def _distinct_spectra(rank: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,92 +1,229 @@
-"""The default's accuracy on every scene whose materials are known: `make scoreboard`."""
+"""The default against each of its targets: `make scoreboard`. Arguments name the parts to run."""
 
+import functools
 import itertools
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import cssnmf_cli
-from benchmarks.scenes import Case, mixture, public
+from benchmarks.scenes import (
+    BEST_OF_SEVEN,
+    REAL,
+    Case,
+    eighteen_powders,
+    mixture,
+    public,
+    small_dark_lake,
+)
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import EndmemberScores, score_endmembers
+from cssnmf_cli.model.evidence import angles
+from cssnmf_cli.model.extraction import Extraction
+from cssnmf_cli.model.methods import extract
+from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.model.spa import corners_of
+from cssnmf_cli.model.untuned.constants import Constants
+from cssnmf_cli.model.untuned.convex import Proposal
+from cssnmf_cli.model.untuned.default import Default
+from cssnmf_cli.model.untuned.groups import Groups
 from cssnmf_cli.scene.runner import default_threads
 
-#: From pixels, a rank or None, and a seed, to endmembers (rank, bands).
-Finder = Callable[[np.ndarray, int | None, int], np.ndarray]
-
-SEEDS = range(5)
-_OUTLIERS = 8
-#: Each public scene's title, the name of its score, and that score.
-PUBLIC: dict[str, tuple[str, str, Callable[[EndmemberScores], float]]] = {
-    "jasper": ("Jasper Ridge, r = 4", "d_W, %", lambda scores: 100 * scores.d_w),
-    "samson": ("Samson, r = 3", "d_W, %", lambda scores: 100 * scores.d_w),
-    "large": ("DLR HySU `Large`, r = 6", "mean SAD, °", lambda scores: scores.sad_degrees),
-    "full": (
-        "DLR HySU `Full`, r = 10",
-        "worst of the five targets, °",
-        lambda scores: scores.each_sad_degrees.max(),
-    ),
-    "urban": ("Urban crop, r = 5", "mean SAD, °", lambda scores: scores.sad_degrees),
+#: Each real scene's measure, and the most that it may be.
+TARGETS = {
+    "jasper": ("d_W, %", 5.0),
+    "samson": ("d_W, %", 2.5),
+    "large": ("mean SAD, °", 1.3),
+    "full": ("worst SAD, °", 3.0),
+    "urban": ("mean SAD, °", 7.0),
+} | {name: ("mean SAD, °", 1.25 * best + 0.3) for name, best in BEST_OF_SEVEN.items()}
+#: The scenes whose reference has every material, and so gives a rank. DLR's has only the targets.
+RANKED = tuple(name for name in REAL if name != "full")
+_MEASURES: dict[str, Callable[[EndmemberScores], float]] = {
+    "d_W, %": lambda scores: 100 * scores.d_w,
+    "mean SAD, °": lambda scores: scores.sad_degrees,
+    "worst SAD, °": lambda scores: float(scores.each_sad_degrees.max()),
 }
+# No reference is better than this, in degrees.
+_FLOOR = 0.5
+_LOST_DEGREES, _UNSTEADY_DEGREES = 15, 5
+_OUTLIERS = 8
+_SEEDS = range(2)
 
 
-def by_default(pixels: np.ndarray, rank: int | None, seed: int) -> np.ndarray:
-    """The endmembers that `cssnmf unmix` finds."""
+def unmixed(cube: np.ndarray, rank: int | None, seed: int = 0) -> cssnmf_cli.Result:
+    """What `cssnmf unmix` finds."""
     with warnings.catch_warnings(action="ignore"):
-        return cssnmf_cli.unmix(pixels, rank=rank, seed=seed, threads=1).endmembers
+        return cssnmf_cli.unmix(cube, rank=rank, seed=seed, threads=1, abundances="scaled")
 
 
-def public_score(find: Finder, name: str, seed: int) -> float:
-    return PUBLIC[name][2](_scores(find, public(name), seed))
+@functools.cache
+def at_true_rank(name: str) -> cssnmf_cli.Result:
+    return unmixed(public(name).cube, public(name).rank)
 
 
-def public_rank(find: Finder, name: str, seed: int) -> int:
-    return len(find(public(name).pixels, None, seed))
+def extracted(case: Case, default: Default, rank: int | None) -> Extraction:
+    """What a variant of the default finds, with no pixel screened out before it."""
+    with threadpool_limits(1):
+        return extract(case.pixels.T, MethodSettings(rank=rank), default=default)
 
 
-def mixture_score(find: Finder, rank: int, snr: int, seed: int, outliers: int = 0) -> float:
-    return _scores(find, mixture(rank, snr, seed, outliers), seed).sad_degrees
+def score(name: str, endmembers: np.ndarray) -> float:
+    """A real scene's measure."""
+    return _MEASURES[TARGETS[name][0]](score_endmembers(endmembers, public(name).reference))
 
 
-def mixture_rank_is_exact(find: Finder, rank: int, snr: int, seed: int) -> bool:
-    return len(find(mixture(rank, snr, seed).pixels, None, seed)) == rank
+def geometric_mean(degrees: Iterable[float]) -> float:
+    return float(np.exp(np.log(np.maximum(list(degrees), _FLOOR)).mean()))
 
 
-def _scores(find: Finder, case: Case, seed: int) -> EndmemberScores:
-    return score_endmembers(find(case.pixels, case.rank, seed), case.reference)
+def lost(endmembers: np.ndarray, reference: np.ndarray) -> int:
+    """How many materials have no endmember that is near them, and nearer than to any other."""
+    apart = np.degrees(angles(reference.T, endmembers.T))
+    own = (apart == apart.min(axis=0)) & (apart < _LOST_DEGREES)
+    return int(np.count_nonzero(~own.any(axis=1)))
 
 
-def main() -> None:
+def largest_move(one: np.ndarray, other: np.ndarray) -> float:
+    return float(score_endmembers(one, other).each_sad_degrees.max())
+
+
+def by_spa(
+    groups: Groups, r: int, _: MethodSettings, constants: Constants, *__: object
+) -> Proposal:
+    """SPA's picks in place of the convex model's, one for each direction that the model sees."""
+    picks = corners_of(groups.Y / np.sqrt(groups.tolerance), r + constants.spare_directions)
+    return Proposal(picks, list(picks[:r, None]))
+
+
+def by_no_model(groups: Groups, *rest: object) -> Proposal:
+    """SPA's start, with every group a candidate."""
+    return Proposal(np.arange(len(groups)), by_spa(groups, *rest).clusters)
+
+
+@contextmanager
+def workers() -> Iterator[Callable[..., Iterator]]:
+    """A `map` over the cores."""
     with ProcessPoolExecutor(default_threads()) as pool:
+        yield pool.map
 
-        def over(function: Callable[..., float], *axes: object) -> np.ndarray:
-            cases = itertools.product([by_default], *axes)
-            return np.array(list(pool.map(function, *zip(*cases, strict=True))))
 
-        rows = []
-        for name, (title, measure, _) in PUBLIC.items():
-            scores, ranks = over(public_score, [name], SEEDS), over(public_rank, [name], SEEDS)
-            chosen = ", ".join(map(str, ranks))
-            rows.append([title, measure, np.median(scores), scores.max(), chosen])
-        print_table(["Scene", "Score", "Median", "Worst", "Ranks chosen without `-r`"], rows)
+def _accuracy(name: str) -> list[object]:
+    case, endmembers = public(name), at_true_rank(name).endmembers
+    others = (extracted(case, Default(propose=way), case.rank).W.T for way in (by_spa, by_no_model))
+    sad = [score_endmembers(W, case.reference).sad_degrees for W in (endmembers, *others)]
+    return [
+        f"`{name}`",
+        case.rank,
+        TARGETS[name][0],
+        score(name, endmembers),
+        TARGETS[name][1],
+        *sad,
+    ]
 
-        rows = []
-        for snr, outliers in itertools.product((25, 30, 40), (0, _OUTLIERS)):
-            scores = over(mixture_score, range(3, 11), [snr], SEEDS, [outliers])
-            within = f"{np.sum(scores <= 1)} of {len(scores)}"
-            rows.append(
-                [f"{snr} dB", outliers, scores.mean(), np.median(scores), scores.max(), within]
-            )
-        print_table(["Noise", "Outliers", "Mean SAD, °", "Median", "Worst", "Within 1°"], rows)
 
-        rows = []
-        for snr in (30, 40):
-            exact = over(mixture_rank_is_exact, range(3, 9), [snr], SEEDS)
-            rows.append([f"{snr} dB", f"{exact.sum()} of {len(exact)}"])
-        print_table(["Noise", "Exact rank"], rows)
+def accuracy(each: Callable[..., Iterator]) -> None:
+    rows = dict(zip(REAL, each(_accuracy, REAL), strict=True))
+    means = [
+        [f"Geometric mean of {title}", "", "", "", target]
+        + [geometric_mean(rows[name][column] for name in names) for column in (-3, -2, -1)]
+        for title, names, target in (("the last eight", BEST_OF_SEVEN, 2.0), ("all", REAL, ""))
+    ]
+    header = ["Scene", "Rank", "Measure", "Score", "Target", "Mean SAD, °"]
+    print_table([*header, "With SPA's picks", "With every group"], [*rows.values(), *means])
 
+
+def _hard_case(make: Callable[..., Case], *arguments: object) -> tuple[float, int]:
+    case = make(*arguments)
+    endmembers = unmixed(case.cube, case.rank).endmembers
+    return largest_move(endmembers, case.reference), lost(endmembers, case.reference)
+
+
+def hard_cases(each: Callable[..., Iterator]) -> None:
+    kinds = {
+        "A small dark lake": [small_dark_lake, (20, 20, 100, 100), (0.25, 0.5, 0.25, 0.5)],
+        "18 powders": [eighteen_powders, range(10)],
+    }
+    rows = []
+    for title, (make, *arguments) in kinds.items():
+        worst, missed = np.array(list(each(_hard_case, itertools.repeat(make), *arguments))).T
+        rows.append([title, f"{np.sum(missed == 0)} of {len(missed)}", worst.max()])
+    print_table(["Case", "All materials found", "Worst SAD, °"], rows)
+
+
+def _steadiness(name: str) -> list[object]:
+    case, first = public(name), at_true_rank(name)
+    turned = (case.cube[::-1, ::-1], case.cube.transpose(1, 0, 2))
+    moves = [
+        largest_move(unmixed(cube, case.rank, seed).endmembers, first.endmembers)
+        for seed, cube in enumerate(turned, 1)
+    ]
+    row = [f"`{name}`", max(moves)]
+    fewer = np.random.default_rng(0).permutation(case.pixels)[: len(case.pixels) * 9 // 10]
+    row.append(largest_move(unmixed(fewer, case.rank).endmembers, first.endmembers))
+    row.append(len(first.record["doubts"]))
+    return [*row, len(unmixed(case.cube, case.rank - 1).record["doubts"]) if name in RANKED else ""]
+
+
+def steadiness(each: Callable[..., Iterator]) -> None:
+    header = ["Scene", "Flipped or transposed, with another seed, °", "Without a tenth, °"]
+    print_table([*header, "Doubts", "With one endmember too few"], each(_steadiness, REAL))
+
+
+def _rank_choice(name: str) -> dict[str, object]:
+    return unmixed(public(name).cube, None).rank_choice
+
+
+def ranks(each: Callable[..., Iterator]) -> None:
+    rows, held, widths, clear = [], 0, [], []
+    for name, choice in zip(RANKED, each(_rank_choice, RANKED), strict=True):
+        rank, (lowest, highest) = public(name).rank, choice["plausible"]
+        rows.append(
+            [f"`{name}`", rank, choice["rank"], choice["clarity"], f"{lowest} to {highest}"]
+        )
+        held += lowest <= rank <= highest
+        widths.append(highest - lowest + 1)
+        clear += [choice["rank"] == rank] * (choice["clarity"] == "clear")
+    print_table(["Scene", "Reference", "Chosen", "Clarity", "Plausible"], rows)
+    print(
+        f"The range holds the reference's rank on {held} of {len(rows)}, with a median of "
+        f"{np.median(widths):g} ranks. {len(clear)} are clear, {clear.count(False)} wrongly.\n"
+    )
+
+
+def mixture_score(rank: int, snr: int, seed: int) -> float:
+    case = mixture(rank, snr, seed, _OUTLIERS)
+    return score_endmembers(unmixed(case.cube, rank).endmembers, case.reference).sad_degrees
+
+
+def mixture_rank_is_exact(rank: int, snr: int, seed: int) -> bool:
+    return unmixed(mixture(rank, snr, seed).cube, None).rank == rank
+
+
+def mixtures(each: Callable[..., Iterator]) -> None:
+    def over(function: Callable[..., float], ranks: range, snr: int) -> np.ndarray:
+        cases = itertools.product(ranks, [snr], _SEEDS)
+        return np.array(list(each(function, *zip(*cases, strict=True))))
+
+    rows = []
+    for snr in (25, 30, 40):
+        scores = over(mixture_score, range(3, 11), snr)
+        row = [f"{snr} dB", scores.mean(), scores.max(), f"{np.sum(scores <= 1)} of {len(scores)}"]
+        exact = over(mixture_rank_is_exact, range(3, 9), snr)
+        rows.append([*row, f"{exact.sum()} of {len(exact)}"])
+    print_table(["Noise", "Mean SAD, °", "Worst", "Within 1°", "Exact rank"], rows)
+
+
+PARTS = {part.__name__: part for part in (accuracy, hard_cases, steadiness, ranks, mixtures)}
 
 if __name__ == "__main__":
-    main()
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        raise SystemExit(f"{unknown.pop()} is not one of {', '.join(PARTS)}")
+    with workers() as pooled:
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part](pooled)

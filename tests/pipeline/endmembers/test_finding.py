@@ -1,37 +1,11 @@
-"""The default on whole scenes: the public ones, and one far larger than its sample."""
+"""The default on whole scenes: its sample, and what it says of them."""
 
 import numpy as np
 import pytest
 
-from benchmarks import scoreboard
-from benchmarks.scenes import PUBLIC_FILES, USGS
 from cssnmf_cli import CssnmfWarning, InputError, unmix
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from tests.model.untuned.test_default import mix, spectra
-
-
-@pytest.mark.parametrize(
-    ("name", "most"),
-    [("jasper", 6), ("samson", 2.5), ("large", 1.3), ("full", 3), ("urban", 7)],
-)
-def test_the_accuracy_on_public_scenes(data, name, most):
-    for file in PUBLIC_FILES[name][:2]:
-        data(file)
-    assert scoreboard.public_score(scoreboard.by_default, name, 0) <= most
-
-
-@pytest.mark.parametrize(("name", "rank"), [("jasper", 4), ("samson", 3), ("large", 6)])
-def test_the_rank_of_public_scenes(data, name, rank):
-    for file in PUBLIC_FILES[name][:2]:
-        data(file)
-    assert scoreboard.public_rank(scoreboard.by_default, name, 0) == rank
-
-
-@pytest.mark.parametrize(("rank", "snr"), [(3, 25), (6, 30), (8, 40)])
-def test_mixtures_of_minerals(data, rank, snr):
-    data(USGS)
-    assert scoreboard.mixture_score(scoreboard.by_default, rank, snr, 1, outliers=8) <= 1
-    assert scoreboard.mixture_rank_is_exact(scoreboard.by_default, rank, snr, 1)
 
 
 def test_a_material_that_a_uniform_sample_would_miss_is_found():

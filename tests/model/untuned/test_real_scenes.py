@@ -1,0 +1,60 @@
+"""The default's targets on real scenes, and on mixtures of real spectra."""
+
+import pytest
+
+from benchmarks import scoreboard
+from benchmarks.scenes import (
+    BEST_OF_SEVEN,
+    REAL,
+    USGS,
+    files_of,
+    public,
+)
+from cssnmf_cli.evaluation.metrics import score_endmembers
+
+
+@pytest.fixture
+def scene(data):
+    def load(name):
+        for file in files_of(name):
+            data(file)
+        return public(name)
+
+    return load
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_each_scene_meets_its_target(scene, name):
+    reference = scene(name).reference
+    endmembers = scoreboard.at_true_rank(name).endmembers
+    assert scoreboard.score(name, endmembers) <= scoreboard.TARGETS[name][1]
+    assert scoreboard.lost(endmembers, reference) == 0
+
+
+def test_the_geometric_mean_of_eight_scenes(scene):
+    references = {name: scene(name).reference for name in BEST_OF_SEVEN}
+    sad = [
+        score_endmembers(scoreboard.at_true_rank(name).endmembers, reference).sad_degrees
+        for name, reference in references.items()
+    ]
+    assert scoreboard.geometric_mean(sad) <= 2
+
+
+@pytest.mark.parametrize("name", ["jasper", "samson", "large", "flow_beads", "relab_binaries"])
+def test_the_rank_is_the_references(scene, name):
+    case = scene(name)
+    assert scoreboard.unmixed(case.cube, None).rank == case.rank
+
+
+def test_flipping_a_scene_moves_no_endmember(scene):
+    case = scene("muufl_campus")
+    flipped = scoreboard.unmixed(case.cube[::-1].transpose(1, 0, 2), case.rank, seed=3)
+    first = scoreboard.at_true_rank("muufl_campus")
+    assert scoreboard.largest_move(flipped.endmembers, first.endmembers) < 0.01
+
+
+@pytest.mark.parametrize(("rank", "snr"), [(3, 25), (6, 30), (8, 40)])
+def test_mixtures_of_minerals(data, rank, snr):
+    data(USGS)
+    assert scoreboard.mixture_score(rank, snr, 1) <= 1
+    assert scoreboard.mixture_rank_is_exact(rank, snr, 1)
