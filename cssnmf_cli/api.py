@@ -75,7 +75,8 @@ def unmix(
 ) -> Result:
     """Find the endmembers of a cube, and their abundances in every pixel.
 
-    Each keyword is the option of that name of `cssnmf unmix`, and None takes its default.
+    Each keyword is the option of that name of `cssnmf unmix`, and None takes its default. The
+    options for reading a cube, such as `window` and `mask`, go in `cube_options`.
 
     Parameters
     ----------

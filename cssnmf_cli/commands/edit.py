@@ -33,8 +33,8 @@ _PATH = click.Path(path_type=Path, readable=False)
 @click.option("--rename", metavar="A=NAME", multiple=True, help="Give this material a name.")
 @click.option("--no-report", "report", flag_value=False, default=True, help="Write no report.html.")
 @click.option("--overwrite", is_flag=True, help="Replace a result that is in OUT.")
-@click.option("--threads", type=WholeNumber(1), metavar="N", help="For --drop: as for unmix.")
-@click.option("--scheduler", metavar="ADDRESS", help="For --drop: as for unmix.")
+@click.option("--threads", type=WholeNumber(1), metavar="N", help="With --drop: use N threads.")
+@click.option("--scheduler", metavar="ADDRESS", help="With --drop: fit on this Dask cluster.")
 def edit(
     folder: Path,
     output: Path,

@@ -23,7 +23,7 @@ _PATH = click.Path(path_type=Path)
     type=_PATH,
     required=True,
     metavar="FILE",
-    help="Reference spectra: a .mat with M and perhaps A, a CSV or an ENVI library.",
+    help="The reference spectra. A .mat holds them as M, and may hold their maps as A.",
 )
 @click.option(
     "--truth-abundances",
@@ -35,8 +35,8 @@ _PATH = click.Path(path_type=Path)
     "--convention",
     type=click.Choice(["peak", "truth"]),
     default="peak",
-    help="What the reference maps are fractions of: spectra at a peak of 1 (the default, as for "
-    "Jasper Ridge and Samson), or the truth's spectra as they stand.",
+    help="What the reference maps are fractions of: spectra scaled to a peak of 1 (peak, the "
+    "default, as for Jasper Ridge and Samson), or the reference spectra as they are (truth).",
 )
 @click.option("--cube", metavar="NAME", help="In a batch, the folder whose maps to score.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")

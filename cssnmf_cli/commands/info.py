@@ -26,7 +26,7 @@ def info(path: Path, as_json: bool, cube_options: CubeOptions) -> None:
     Example:
       cssnmf info scene.hdr --exclude-nm 1340-1450,1790-1960
 
-    The pixels are not searched: dead bands and undeclared fill values are found by `unmix`.
+    It does not search the pixels: only unmix finds broken bands and undeclared fill values.
     """
     from cssnmf_cli.io.cube.describe import describe
     from cssnmf_cli.io.cube.open import open_cube

@@ -19,7 +19,7 @@ _PARTS = ("dirichlet", "midpoints", "outliers", "jasper", "urban", "samson")
     type=click.Path(file_okay=False, path_type=Path),
     default="reproduction",
     metavar="DIR",
-    help="Where to write. By default ./reproduction.",
+    help="Where to write. Default: ./reproduction.",
 )
 @data_option
 @click.option(
@@ -28,13 +28,21 @@ _PARTS = ("dirichlet", "midpoints", "outliers", "jasper", "urban", "samson")
     multiple=True,
     help="Just this study or scene. May be repeated.",
 )
-@click.option("--seed", type=WholeNumber(0), default=0, metavar="N", help="By default 0.")
-@click.option("--threads", type=WholeNumber(1), metavar="N", help="By default, every core.")
+@click.option(
+    "--seed",
+    type=WholeNumber(0),
+    default=0,
+    metavar="N",
+    help="Another seed draws other trials. Default: 0.",
+)
+@click.option(
+    "--threads", type=WholeNumber(1), metavar="N", help="Use N threads. Default: one a core."
+)
 @click.option("--overwrite", is_flag=True, help="Redo the steps that DIR already holds.")
 def reproduce(
     out: Path, data: Path, only: tuple[str, ...], seed: int, threads: int | None, overwrite: bool
 ) -> None:
-    """Make the paper's table and figures.
+    """Make the table and figures of the CSSNMF paper.
 
     \b
     Example:

@@ -6,6 +6,7 @@ import click
 
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.commands.shared.cube_options import cube_options
+from cssnmf_cli.commands.shared.help_sections import SectionedCommand, section
 from cssnmf_cli.commands.shared.whole_number import WholeNumber
 from cssnmf_cli.io.base.limits import MAX_PIXELS
 from cssnmf_cli.io.cube.options import CubeOptions
@@ -13,21 +14,26 @@ from cssnmf_cli.io.cube.options import CubeOptions
 _AMOUNT = WholeNumber(1, MAX_PIXELS)
 
 
-@click.command()
+@click.command(cls=SectionedCommand)
 @click.argument("path", metavar="CUBE", type=click.Path(path_type=Path))
 @click.argument("out", type=click.Path(path_type=Path))
-@click.option("--grid", type=_AMOUNT, metavar="K", help="Keep every K-th row and column.")
-@click.option("--every", type=_AMOUNT, metavar="K", help="Keep every K-th pixel, row by row.")
-@click.option("--count", type=_AMOUNT, metavar="N", help="Keep N random pixels that hold data.")
-@click.option(
-    "--seed",
-    type=WholeNumber(0),
-    default=0,
-    metavar="N",
-    help="Another seed makes --count draw other pixels. Default: 0.",
-)
-@click.option(
-    "--overwrite", is_flag=True, help="Replace OUT, and delete its old overviews and statistics."
+@section(
+    "Options",
+    click.option("--grid", type=_AMOUNT, metavar="K", help="Keep every K-th row and column."),
+    click.option("--every", type=_AMOUNT, metavar="K", help="Keep every K-th pixel, row by row."),
+    click.option("--count", type=_AMOUNT, metavar="N", help="Keep N random pixels that hold data."),
+    click.option(
+        "--seed",
+        type=WholeNumber(0),
+        default=0,
+        metavar="N",
+        help="Another seed makes --count draw other pixels. Default: 0.",
+    ),
+    click.option(
+        "--overwrite",
+        is_flag=True,
+        help="Replace OUT, and delete its old overviews and statistics.",
+    ),
 )
 @cube_options
 def subsample(

@@ -41,7 +41,8 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
 
 @click.command(
     cls=SectionedCommand,
-    epilog=f"Cubes: {names_of(FORMATS)}.\n\nSpectra, in a file or a folder: {FORMAT_NAMES}.",
+    epilog=f"Formats of cubes: {names_of(FORMATS)}.\n\n"
+    f"Formats of spectra, in a file or a folder: {FORMAT_NAMES}.",
 )
 @click.argument("cubes", metavar="CUBE...", nargs=-1, required=True, type=_PATH)
 @section(
@@ -56,41 +57,46 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
         metavar="N",
         help="The number of materials. Default: chosen from the data.",
     ),
-    _choice(
-        "abundances",
-        "adaptive (default): fractions that allow for how materials vary, with their uncertainty. "
-        "scaled: nonnegative least squares over its sum, as in the paper. nnls: those weights. "
-        "fcls: weights that sum to one. hard: one material a pixel.",
-    ),
-    _count("seed", "Which pixels are drawn at random. Default: 0."),
+    click.option("--overwrite", is_flag=True, help="Replace a result that is in DIR."),
     click.option(
         "--no-report", "report", flag_value=False, default=True, help="Write no report.html."
     ),
-    click.option("--overwrite", is_flag=True, help="Replace a result that is in DIR."),
+    _choice(
+        "abundances",
+        "What the maps hold. adaptive (default): fractions that allow for how materials vary, "
+        "with their uncertainty. nnls: nonnegative least-squares weights. scaled: those, divided "
+        "by their sum. fcls: the best weights that sum to one. hard: one material in each pixel.",
+    ),
+    _count("seed", "Another seed draws another sample of the pixels. Default: 0."),
 )
 @section(
     "What you know",
-    _file("library", "Name each material after the nearest of these spectra."),
     _file("known", "The spectra of some materials: keep them, and find the rest. -r counts both."),
-    _file("regions", "Polygons or points on pure material, each with a `name`: find the rest."),
+    _file(
+        "regions",
+        "Polygons or points that mark pure material, named by their property `name`: "
+        "keep those materials, and find the rest.",
+    ),
     _file("endmembers", "The spectra of all the materials: only map them."),
     click.option(
         "--classes",
         metavar="name|COLUMN",
-        help="Take given spectra of one name, or of one value in COLUMN, for one material.",
+        help="With --known or --endmembers: spectra that share a name, or a value in the file's "
+        "COLUMN, are one material that varies.",
     ),
+    _file("library", "Name each material after the nearest of these spectra."),
 )
 @cube_options
 @section(
     "Large jobs",
-    _count("threads", "Default: every core allowed, or OMP_NUM_THREADS if that is less."),
+    _count("threads", "Use N threads. Default: one a core, or OMP_NUM_THREADS if that is less."),
     click.option("--resume", is_flag=True, help="Finish an interrupted or partly failed batch."),
     click.option("--scheduler", metavar="ADDRESS", help="Read and map on this Dask cluster."),
     _count("tile_pixels", "Read N pixels at a time, to save memory. The maps are the same."),
 )
 @section(
-    "Choosing the method",
-    _choice("method", "Default: cssnmf. The others are the paper's baselines."),
+    "Choosing the method (seldom needed)",
+    _choice("method", "How endmembers are found: cssnmf (default), or a baseline of its paper."),
     _choice(
         "recipe",
         "auto (default): choose the settings below from the data. "
@@ -101,40 +107,54 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
         "--sample",
         metavar="N|all",
         callback=_count_or_word,
-        help="How many pixels to solve on. For cssnmf and fgnsr, memory grows as N squared.",
+        help="How many pixels the solver works on. For cssnmf and fgnsr, memory grows as N^2.",
     ),
-    _choice("scaling", "Divide pixels by the largest value, by their l1 norm, or by its root."),
+    _choice(
+        "scaling",
+        "Before solving, divide each pixel by the largest value of all (max), its own sum (l1), "
+        "or that sum's root (sqrt).",
+    ),
     click.option(
         "--no-refine",
         "refine",
         flag_value=False,
         default=True,
-        help="For auto: average only the pure pixels that the solver saw, not all in the scene.",
+        help="With --recipe auto: make each endmember of only the pure pixels that the solver saw, "
+        "not of all those in the scene.",
     ),
     _number(
         "purity_angle",
-        "For auto: a pixel is pure if other materials change it by at most this angle, in degrees.",
+        "With --recipe auto: a pixel counts as pure if other materials change its spectrum by at "
+        "most this many degrees.",
     ),
     _count(
-        "neighbours", "For sspa: the pixels averaged into each endmember. Default: what fits best."
+        "neighbours",
+        "With --method sspa: how many pixels make each endmember. "
+        "Default: the number that fits the scene best.",
     ),
 )
 @section(
-    "The paper's solver (Algorithm 1), whose matrix X mixes each pixel from the others",
-    _count("iterations", "The most gradient steps."),
+    "The solver (Algorithm 1), whose matrix X mixes each pixel from the others",
+    _count("iterations", "Stop after N iterations."),
     _number("mu", "The penalty on the diagonal of X, at the start."),
-    _choice("control", "Steer mu by X's trace, its diagonal's norm, the residual, or not at all."),
-    _number("target", "The value to steer to. Default for the trace: rank / 2 + 1."),
-    _count("update_every", "Steer every N iterations, not at restarts."),
-    _number("tolerance", "Stop once the diagonal moves by less than this share of its norm."),
-    _count("components", "How many leading singular directions enter the gradient."),
+    _choice(
+        "control",
+        "Adjust mu until X's trace, its diagonal's norm or the residual meets --target, "
+        "or keep mu fixed.",
+    ),
+    _number("target", "The value that --control aims at. Default for the trace: rank / 2 + 1."),
+    _count("update_every", "Adjust mu every N iterations. Default: when the momentum restarts."),
+    _number("tolerance", "Stop once X's diagonal moves by less than this share of its norm."),
+    _count(
+        "components", "For speed, solve in the pixels' first N singular directions. Not the rank."
+    ),
 )
 @section(
-    "The paper's selection of pure pixels (Algorithm 2)",
-    _count("count", "Keep the N rows of X that have the largest sums."),
-    _number("threshold", "Or keep the rows whose sum is at least NUMBER."),
-    _choice("clustering", "Spectral as published, normalised spectral, or k-means."),
-    _choice("aggregate", "How a cluster's pixels become one endmember."),
+    "The selection of pure pixels (Algorithm 2)",
+    _count("count", "Take as pure the N pixels whose rows of X have the largest sums."),
+    _number("threshold", "Or take those whose rows sum to at least NUMBER."),
+    _choice("clustering", "How they are split into materials. spectral is the paper's way."),
+    _choice("aggregate", "How a material's pure pixels become its endmember."),
 )
 def unmix(
     cubes: tuple[Path, ...],

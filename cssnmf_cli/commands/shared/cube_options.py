@@ -53,7 +53,7 @@ _READING = section(
     click.option(
         "--axes",
         type=_Parsed("order", parse_axes),
-        help="The order of the array's axes, if the file does not say: band,row,column.",
+        help="The order of the array's axes, if the file does not say, such as band,row,column.",
     ),
 )
 _PART = section(
@@ -62,21 +62,23 @@ _PART = section(
         "--window",
         type=_Parsed("window", parse_window),
         metavar="ROWS,COLUMNS",
-        help="Only these, counted from 1, ends included: 11-30,13-42.",
+        help="Only these rows and columns, counted from 1, ends included: 11-30,13-42.",
     ),
     click.option(
         "--bounds",
         type=_Parsed("bounds", parse_bounds),
         metavar="W,S,E,N",
-        help="Only this box, in the cube's own coordinates.",
+        help="Only this box: west, south, east and north, in the cube's own coordinates.",
     ),
-    _file("--clip", "Only the pixels within the polygons of this vector file."),
+    _file("--clip", "Only the pixels within these polygons: GeoJSON, GeoPackage or shapefile."),
 )
 _CALIBRATION = section(
     "Calibration",
     _file("--white", "A white frame or spectrum: use (raw - dark) / (white - dark)."),
     _file("--dark", "A dark frame or spectrum, which is subtracted."),
-    click.option("--absorbance", is_flag=True, help="Use -log10 of the values, after those."),
+    click.option(
+        "--absorbance", is_flag=True, help="Use -log10 of the values, after any --white and --dark."
+    ),
 )
 _LEFT_OUT = section(
     "What is left out",
@@ -97,13 +99,17 @@ _LEFT_OUT = section(
         help="The stored value that means no data, in place of the file's own.",
     ),
     _file("--mask", "A one-band image of the same size: pixels where it is 0 are left out."),
-    _file("--exclude-mask", "The same, but pixels where it is not 0 are left out."),
+    _file(
+        "--exclude-mask",
+        "As --mask, but pixels where it is not 0 are left out, as for a cloud mask.",
+    ),
     click.option(
         "--keep",
         type=_Parsed("kinds", parse_keep),
         multiple=True,
         callback=lambda ctx, option, lists: sum(lists, ()) or None,
-        help=f"Take these for measurements, not dirt: {', '.join(KEEPABLE)}, or all.",
+        help="Keep what unmix would otherwise detect and leave out or mend: "
+        f"{', '.join(KEEPABLE)}, or all.",
     ),
 )
 

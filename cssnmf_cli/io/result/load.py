@@ -159,7 +159,7 @@ class Result:
 
     @property
     def rank_choice(self) -> dict[str, Any] | None:
-        """Unless the rank was given: "rank", "runner_up", "clarity", "ranks" and "errors"."""
+        """Unless the rank was given: "rank", "clarity", the "plausible" range, and more."""
         return self.record["rank_choice"]
 
     @property
