@@ -1,24 +1,38 @@
 """The manual is true: its examples run, and what it names exists."""
 
+import json
 import re
 import shlex
 import shutil
+import subprocess
+import tomllib
+from dataclasses import fields, replace
 from pathlib import Path
+from pkgutil import resolve_name
 
 import click
+import msgspec
 import numpy as np
 import pytest
 from scipy.io import loadmat
 
 import cssnmf_cli
 from cssnmf_cli.commands.main import COMMANDS, main
+from cssnmf_cli.io import readers
+from cssnmf_cli.io.base.formats import Format
+from cssnmf_cli.io.readers import registry
+from cssnmf_cli.io.result.load import CubeMaps
+from cssnmf_cli.io.result.record import RunRecord
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.table.own_csv import write_csv
-from tests.io.cube_files import write_raster
-from tests.pipeline.scenes import cssnmf
+from tests.io.cube_files import open_gdal, read_all, write_raster
+from tests.pipeline.scenes import cssnmf, read_map, refusal
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PACKAGE = ROOT / "cssnmf_cli"
+WALKTHROUGH, ARCHITECTURE = ROOT / "docs/walkthrough.md", ROOT / "docs/architecture.md"
+FILE_NAME = r"\w[\w/.]*\.(?:csv|geojson|hdr|html|json|mat|npy|sli|tif)\b"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -33,6 +47,23 @@ def prose(page):
 
 def spans(page):
     return re.findall(r"`([^`]+)`", prose(page))
+
+
+def section(page, heading):
+    """The text under a heading of a page of docs/, up to the next of its level or above."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    level = heading.index(" ")
+    return re.split(rf"\n#{{1,{level}}} ", text.split(f"\n{heading}\n")[1])[0]
+
+
+def names_in(text):
+    return {span.partition("(")[0] for span in re.findall(r"`([^`]+)`", BLOCK.sub("", text))}
+
+
+def row_names(text):
+    """What stands as code in the first column of each table, but for its header."""
+    cells = re.findall(r"^\| (`.*?) \|", text, re.MULTILINE)
+    return names_in(" ".join(cells))
 
 
 def calls(page, program, *languages):
@@ -52,6 +83,10 @@ def each_page(having=lambda page: True):
     return pytest.mark.parametrize("page", pages, ids=[str(p.relative_to(ROOT)) for p in pages])
 
 
+def true_maps(path, rows, columns):
+    return loadmat(path)["A"].T.reshape(rows, columns, -1, order="F")
+
+
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     """What the examples take the reader to have."""
@@ -61,14 +96,29 @@ def files(tmp_path_factory):
     truth = shutil.copy(folder / "scene.truth.mat", folder / "reference.mat")
     for name in "library.csv", "spectra.csv":
         write_csv(folder / name, read_spectra(truth))
-    write_raster(folder / "maps.tif", loadmat(truth)["A"].T.reshape(30, 40, -1, order="F"))
+    maps = true_maps(truth, 30, 40)
+    write_raster(folder / "maps.tif", maps)
+    spectra = read_spectra(truth)
+    write_csv(folder / "soil.csv", replace(spectra, values=spectra.values[1:2], names=("soil",)))
+    with open_gdal(folder / "scene.tif") as scene:
+        points = [scene.xy(*pixel) for pixel in np.argwhere(maps[..., 0] == 1).tolist()]
+    regions = {
+        "type": "Feature",
+        "crs": {"type": "name", "properties": {"name": "EPSG:32631"}},
+        "properties": {"name": "vegetation"},
+        "geometry": {"type": "MultiPoint", "coordinates": points},
+    }
+    (folder / "pure.geojson").write_text(json.dumps(regions))
     return folder
 
 
-def write_mask(cube):
-    land = np.ones((cube.rows, cube.columns, 1), np.uint8)
-    land[:2] = 0
-    write_raster("land.tif", land, crs=cube.crs, transform=cube.transform)
+@pytest.fixture(scope="module")
+def result(files, tmp_path_factory):
+    """A result that has every file."""
+    folder = tmp_path_factory.mktemp("whole") / "result"
+    cssnmf("unmix", files / "scene.tif", "-o", folder, "-r", 4)
+    cssnmf("evaluate", folder, "--truth", files / "reference.mat")
+    return cssnmf_cli.load_result(folder)
 
 
 @pytest.fixture
@@ -76,14 +126,12 @@ def workplace(files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "work"))
 
 
-@each_page(lambda page: calls(page, "cssnmf", "sh"))
+@each_page(lambda page: page != WALKTHROUGH and calls(page, "cssnmf", "sh"))
 def test_the_commands_run(page, workplace):
     for arguments in calls(page, "cssnmf", "sh"):
         if arguments[0] == "simulate":  # the page makes its own
             for path in Path().glob(f"{Path(arguments[1]).stem}.*"):
                 path.unlink()
-        if "land.tif" in arguments:
-            write_mask(cssnmf_cli.open_cube(arguments[1]))
         if arguments[:2] == ["evaluate", "result"] and not Path("result").exists():
             cssnmf("unmix", "scene.tif", "-o", "result", "-r", 4, "--no-report")
         printed = cssnmf(*arguments)
@@ -98,11 +146,71 @@ def test_the_commands_that_cannot_be_run_here_parse(page):
         assert not command.make_context(name, arguments).args
 
 
-@each_page(lambda page: blocks(page, "python"))
+@each_page(lambda page: page not in (WALKTHROUGH, ARCHITECTURE) and blocks(page, "python"))
 def test_the_python_runs(page, workplace, capsys):
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), {})
         assert capsys.readouterr().out
+
+
+def follow(story):
+    """Take the steps of a story of the walk-through in the current folder, and return its text."""
+    text = section("walkthrough.md", f"## {story}")
+    for language, code in BLOCK.findall(text):
+        if language == "python":
+            exec(code, {})
+            continue
+        for command in re.split(r"\n(?! )", code.strip()):
+            program, *arguments = shlex.split(command)
+            if program == "cssnmf":
+                assert "Warning" not in cssnmf(*arguments).stderr
+            else:
+                subprocess.run(command, shell=True, check=True, capture_output=True)
+    assert not [name for name in re.findall(FILE_NAME, text) if not Path(name).is_file()]
+    return " ".join(text.split())
+
+
+def test_the_satellite_story_gives_the_true_areas(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = follow("A satellite scene")
+    with open_gdal("scene.tif") as scene, open_gdal("final/abundances.tif") as maps:
+        part = scene.window(*maps.bounds).toslices()
+    in_field = np.isfinite(read_map(Path("final"))[..., 0])
+    crop, soil, *minerals = 100 * true_maps("scene.truth.mat", 120, 160)[part][in_field].sum(axis=0)
+    areas = {each.material: each.area_m2 for each in cssnmf_cli.load_result("final").areas}
+    true = {"Crop": crop, "Bare soil": soil, "Rock": sum(minerals)}
+    assert areas == pytest.approx(true, rel=0.01)
+    assert f"{crop / 1e4:.0f} hectares" in text
+    assert f"{crop / in_field.sum():.0f} % of the field" in text
+
+
+def test_the_lab_story_gives_the_true_map(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = follow("A lab scan")
+    result, true = cssnmf_cli.load_result("core"), true_maps("core.truth.mat", 60, 80)[..., 2]
+    assert result.rank == 3
+    assert np.abs(result.abundances[..., result.names.index("Calcite")] - true).mean() < 0.005
+    assert f"{100 * true.mean():.0f} % of the core" in text
+
+
+def test_a_format_is_added_as_the_architecture_says(tmp_path, monkeypatch):
+    reader, line = blocks(ARCHITECTURE, "python")
+    assert len(list(filter(None, reader.splitlines()))) <= 10
+    (tmp_path / "acme.py").write_text(reader)
+    monkeypatch.setattr(readers, "__path__", [*readers.__path__, str(tmp_path)])
+    formats = registry.FORMATS
+    added = eval(line, {"Format": Format})
+    monkeypatch.setattr(registry, "FORMATS", (*formats[:-2], added, *formats[-2:]))
+
+    cube = np.random.default_rng(0).integers(1, 4000, (5, 7, 9)).astype("<u2")
+    stored = b"ACME" + np.array(cube.shape, "<u4").tobytes() + cube.transpose(0, 2, 1).tobytes()
+    (path := tmp_path / "scan.acm").write_bytes(stored)
+    part = cssnmf_cli.open_cube(path, cssnmf_cli.CubeOptions(window="2-4,3-6", bands=(2, 5)))
+    np.testing.assert_array_equal(read_all(part), cube[1:4, 2:6][..., [1, 4]])
+    assert "Acme" in cssnmf("info", path).stdout
+    for length in 10, 100:
+        path.write_bytes(stored[:length])
+        assert "cut short" in refusal("info", path)
 
 
 @each_page()
@@ -140,18 +248,80 @@ def test_the_readme_lists_every_page():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_every_option_in_a_commands_help_is_in_the_manual(name):
-    documented = {span.split()[0] for span in spans(ROOT / "docs/commands.md")}
-    shown = cssnmf(name, "--help").stdout
-    assert {flag for flag in flags(name) if flag in shown} <= documented
+def test_every_option_of_a_command_is_in_its_part_of_the_manual(name):
+    heading = "fetch and reproduce" if name in ("fetch", "reproduce") else name
+    text = section("commands.md", f"## {heading}")
+    text += section("commands.md", "## Messages and exit status")
+    text += section("commands.md", "## Reading a cube")
+    assert flags(name) <= {span.split()[0] for span in names_in(text)}
+
+
+def test_the_extras_are_those_in_the_manual():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"].keys() - {"bench", "dev"}
+    assert row_names(section("commands.md", "## Installing")) == extras
+
+
+def test_the_keys_of_info_are_those_in_the_manual(files):
+    keys = json.loads(cssnmf("info", files / "scene.tif", "--json").stdout).keys()
+    assert row_names(section("commands.md", "## info")) == keys
+
+
+def test_every_score_is_in_the_manual(result):
+    scores = json.loads((result.folder / "evaluation.json").read_text())
+    assert scores.keys() <= names_in(section("method.md", "## Scores"))
+
+
+def test_the_files_of_a_result_are_those_in_the_manual(result):
+    listed = row_names(section("result-folder.md", "## Files"))
+    assert listed == {path.name for path in result.folder.iterdir()}
+    columns = (result.folder / "areas.csv").read_text().splitlines()[0].split(",")
+    assert row_names(section("result-folder.md", "## areas.csv")) == {"cube", *columns}
+    with np.load(result.folder / "variation.npz") as arrays:
+        assert set(arrays) <= row_names(section("result-folder.md", "## variation.npz"))
+
+
+def test_the_keys_of_the_record_are_those_in_the_manual(result):
+    text, record = section("result-folder.md", "## run.json"), result.record
+    assert row_names(text) == {*record, *record["inputs"][0], "library_match"}
+    # The schema also has the keys that only some runs write. Those of `choices` are mostly options.
+    kinds = msgspec.json.schema(RunRecord)["$defs"].values()
+    keys = {key for kind in kinds for key in kind["properties"]}
+    assert keys - record["settings"].keys() <= names_in(text)
+    options = {each.name for each in main.get_command(click.Context(main), "unmix").params}
+    assert record["settings"].keys() <= options
 
 
 def test_every_public_name_is_in_the_manual():
-    documented = {span.partition("(")[0] for span in spans(ROOT / "docs/python.md")}
+    documented = names_in((ROOT / "docs/python.md").read_text(encoding="utf-8"))
     assert {*cssnmf_cli.__all__, "CSSNMF"} <= documented
 
 
-def test_the_modules_that_the_architecture_names_exist():
-    paths = [span for span in spans(ROOT / "docs/architecture.md") if re.search(r"/.*\.py$", span)]
-    assert paths
-    assert all((ROOT / path).exists() or (ROOT / "cssnmf_cli" / path).exists() for path in paths)
+def test_the_import_paths_that_stay_are_in_the_manual_and_work():
+    paths = row_names(section("python.md", "## What you may import"))
+    models = {f"cssnmf_cli.model.{name}" for name in ("constrained", "theory", "settings")}
+    assert paths == {"cssnmf_cli", "cssnmf_cli.commands.main.main", *models}
+    assert all(map(resolve_name, paths))
+
+
+def test_the_attributes_of_a_result_are_those_in_the_manual():
+    def attributes(kind):
+        return {each.name for each in fields(kind)} | {n for n in dir(kind) if n[0] != "_"}
+
+    of_result, of_cubes = section("python.md", "### Results").split("| In each of")
+    assert row_names(of_result) == attributes(cssnmf_cli.Result)
+    assert row_names(of_cubes) == attributes(CubeMaps)
+
+
+def test_the_architecture_names_every_folder_and_make_target_and_no_path_that_is_gone():
+    named = set(spans(ARCHITECTURE))
+    paths = {span for span in named if re.fullmatch(r"[a-z_/]+/(\w+\.py)?", span)}
+    paths -= {"demo/", "build/qgis/"}  # these are made
+    assert not [path for path in paths if not ((ROOT / path).exists() or (PACKAGE / path).exists())]
+    folders = {
+        f"{path.parent.relative_to(PACKAGE).as_posix()}/"
+        for path in PACKAGE.glob("*/**/__init__.py")
+    }
+    assert folders <= paths
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    assert {f"make {target}" for target in targets} <= named
