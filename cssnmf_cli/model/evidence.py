@@ -47,7 +47,7 @@ def admixture(W: np.ndarray, found: int, t: int, M: np.ndarray) -> np.ndarray:
     H = filters @ M
     noise = np.sqrt(np.median(np.square(M - W @ H).sum(axis=0)) / (m - r))
     for j in range(found):
-        mine = H[j] > _DOMINANT * np.abs(H[:found]).sum(axis=0)
+        mine = H[j] > _DOMINANT * np.abs(np.delete(H, t, axis=0)).sum(axis=0)
         if mine.sum() * _EDGE >= 1:
             scatter = noise * np.linalg.norm(filters[t]) / np.median(H[j, mine])
             edge = np.quantile(H[t, mine] / H[j, mine], _EDGE) + _EDGE_DEVIATIONS * scatter

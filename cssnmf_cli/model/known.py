@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cssnmf_cli.model.evidence import angles, is_needed
-from cssnmf_cli.model.extraction import Extraction
+from cssnmf_cli.model.extraction import Extraction, RankChoice
 from cssnmf_cli.model.linalg import unit_columns
 
 #: From pixels (m, n) and a rank, or None to choose it, to their endmembers.
@@ -114,9 +114,23 @@ def _only(found: Extraction, rest: list[int], sets: list[np.ndarray], known: int
     if choice:
         runner_up = choice.runner_up and choice.runner_up + more
         ranks = [rank + more for rank in choice.ranks]
-        choice = replace(choice, rank=choice.rank + more, runner_up=runner_up, ranks=ranks)
-    kept = [sets[t] for t in rest]
-    return replace(found, W=found.W[:, rest], sets=kept, classify=classify, rank_choice=choice)
+        lowest, highest = (max(rank + more, known) for rank in choice.plausible)
+        choice = RankChoice(
+            choice.rank + more, runner_up, choice.clarity, ranks, choice.errors, (lowest, highest)
+        )
+    doubts = [
+        doubt if doubt.endmember is None else replace(doubt, endmember=rest.index(doubt.endmember))
+        for doubt in found.doubts
+        if doubt.endmember is None or doubt.endmember in rest
+    ]
+    return replace(
+        found,
+        W=found.W[:, rest],
+        sets=[sets[t] for t in rest],
+        classify=classify,
+        rank_choice=choice,
+        doubts=doubts,
+    )
 
 
 def _relabelled(

@@ -88,7 +88,7 @@ def split_the_first(M):
         (split_the_first, {}, "are nearly equal"),
         (lambda M: [pure_sets(M)[0][:2], *pure_sets(M)[1:]], {}, "endmember_2 rests on only 2"),
         (lambda M: pure_sets(M)[::2], {}, r"\d\d % of the pixels are badly fitted"),
-        (pure_sets, {"rank_choice": RankChoice(3, 4, "unclear", [], [])}, "unclear: 3.*and 4"),
+        (pure_sets, {"rank_choice": RankChoice(3, 4, "unclear", [], [], (3, 4))}, "3 to 4 are"),
     ],
 )
 def test_doubts_are_warned_of_and_recorded(answer, sets_of, more, doubt):

@@ -28,7 +28,7 @@ _DEFAULTS = CubeOptions()
 
 
 def open_cube(
-    source: str | os.PathLike[str] | np.ndarray,
+    source: str | os.PathLike[str] | ArrayLike,
     options: CubeOptions = _DEFAULTS,
     *,
     wavelengths_nm: ArrayLike | None = None,

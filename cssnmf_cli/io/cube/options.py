@@ -204,8 +204,9 @@ def from_settings(settings: Mapping[str, Any]) -> CubeOptions:
         if "array" in each.metadata and value == _AN_ARRAY:
             raise InputError(f"its {each.name} was an array, which the result does not hold.")
         if each.name == "nodata":  # JSON holds NaN and infinity as text
-            value = float(value)
-        values[each.name] = Path(value) if "file" in each.metadata else _with_tuples(value)
+            values[each.name] = float(value)
+        else:
+            values[each.name] = Path(value) if "file" in each.metadata else _with_tuples(value)
     return CubeOptions(**values)
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from affine import Affine
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.io.cube.region import starting_at
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels
 from cssnmf_cli.io.vector.shapes import Shapes
 from cssnmf_cli.model.known import without_strays
@@ -100,7 +100,7 @@ def _marks(scene: Scene, shapes: Shapes) -> dict[int, _Marks]:
     for number, cube in scene.cubes.items():
         # Pixel coordinates are those of the whole file, so a part is put back where it was.
         row, column = cube.part[:2] if cube.part else (0, 0)
-        transform = cube.transform and cube.transform * Affine.translation(-column, -row)
+        transform = cube.transform and starting_at(cube.transform, -row, -column)
         if not cube.crs and transform and transform.is_identity:
             transform = None
         try:
@@ -124,10 +124,8 @@ def _pick(
     tile = Tile(number, cube, window, cube.read(window))
     labels, priorities = marks[number].labels(window), priority(tile)
     kept = np.flatnonzero(tile.block.valid & (priorities < shares[labels]))
-    numbers = np.full(len(kept), number)
-    return Sample(tile.block.pixels[kept], numbers, tile.places[kept], priorities[kept]), labels[
-        kept
-    ]
+    pixels, numbers = tile.block.pixels[kept], np.full(len(kept), number)
+    return Sample(pixels, numbers, tile.places[kept], priorities[kept]), labels[kept]
 
 
 def _warn(shapes: Shapes, text: str) -> None:

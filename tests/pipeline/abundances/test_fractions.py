@@ -115,7 +115,7 @@ def test_a_column_may_hold_the_class(tmp_path):
 
 
 def test_classes_need_spectra_that_can_be_grouped(given):
-    with pytest.raises(InputError, match="goes with --endmembers"):
+    with pytest.raises(InputError, match="--endmembers or --known"):
         unmix(scenes.mixture(), classes="name")
     with pytest.raises(InputError, match="no names"):
         unmix(scenes.mixture(), endmembers=scenes.spectra(), classes="name")

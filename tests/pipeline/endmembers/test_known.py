@@ -189,7 +189,7 @@ def test_regions_that_miss_the_cube_give_both_extents(tmp_path):
     path = write_raster(tmp_path / "a.tif", cube_of(spectra(), fractions()))
     regions = write_regions(tmp_path / "r.geojson", lawn=box(500, 600, 700, 800))
     message = refusal("unmix", path, "-o", tmp_path / "out", "--regions", regions)
-    assert all(number in message for number in ("700", "800", str(COLUMNS)))
+    assert all(extent in message for extent in ("x 700 to 800", "x 366015 to 367665"))
 
 
 @pytest.mark.parametrize(
