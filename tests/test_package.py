@@ -22,8 +22,8 @@ LAYERS = """
     io.cube.screening io.cube.dirt io.cube io.vector
     io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf
     io.readers.unnamed_axes io.containers.labelled io.containers io.base
-    model model.known model.untuned model.dirt model.fractions
-    model.extraction model.selection model.solver model.nnls
+    model model.known model.evidence model.untuned model.dirt model.fractions
+    model.extraction model.selection model.solver model.projection model.nnls
     model.spa model.noise model.linalg model.jit model.choices model.settings
     progress errors __version__
 """.split()  # noqa: SIM905

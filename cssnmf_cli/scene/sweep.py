@@ -17,16 +17,14 @@ from cssnmf_cli.io.cube.block import Block
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.patches import patches, windows_in
+from cssnmf_cli.scene.rereading import Rereader
 from cssnmf_cli.scene.runner import Runner
 from cssnmf_cli.scene.shared_files import FileSizes, file_sizes, require_same_files
 
 Outcome = TypeVar("Outcome")
 _Task = tuple[int, Cube, Window, FileSizes]
 _PatchWork = Callable[[Cube, Window, Iterator["Tile"]], Outcome]
-_Cache = dict[tuple[Cube, Window], Block]
-
-# A scene of at most this many values is read once, and kept for the later passes.
-_CACHED_VALUES = 2**25
+_Read = Callable[[Cube, Window], Block]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +52,7 @@ class Scene:
     is_batch: bool = False
     cubes: dict[int, Cube] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
-    _cache: _Cache = field(default_factory=dict)
+    _rereader: Rereader = field(default_factory=Rereader)
 
     @property
     def bands(self) -> Bands:
@@ -104,7 +102,7 @@ class Scene:
         `work` must be picklable. `gather` is called here, once a cube, with its number and its
         tiles' outcomes in order. These raise InputError at a tile that cannot be read.
         """
-        self.sweep_windows(task, functools.partial(_on_tile, work, self._usable_cache()), gather)
+        self.sweep_windows(task, functools.partial(_on_tile, work, self._reader()), gather)
 
     def sweep_patches(
         self,
@@ -114,12 +112,12 @@ class Scene:
         map_tile: Callable[[Cube], tuple[int, int]],
     ) -> None:
         """As `sweep`, for `work` on a patch of tiles that holds whole `map_tile`s of the output."""
-        cache = self._usable_cache()
-        if cache is not None or self.tile_pixels:
-            return self.sweep_windows(task, functools.partial(_on_one_tile, work, cache), gather)
+        read = self._reader()
+        if self._rereader.keeps_pixels or self.tile_pixels:
+            return self.sweep_windows(task, functools.partial(_on_one_tile, work, read), gather)
         self.sweep_windows(
             task,
-            functools.partial(_on_patch, work),
+            functools.partial(_on_patch, work, read),
             gather,
             lambda _, cube: patches(cube, map_tile(cube)),
         )
@@ -155,11 +153,11 @@ class Scene:
                 with self.tolerating(number):
                     gather(number, outcomes(group))
 
-    def _usable_cache(self) -> _Cache | None:
-        current = set(self.cubes.values())
-        self._cache = {key: block for key, block in self._cache.items() if key[0] in current}
-        values = sum(cube.rows * cube.columns * len(cube.bands) for cube in current)
-        return self._cache if self.runner.shares_memory and values <= _CACHED_VALUES else None
+    def _reader(self) -> _Read:
+        if not self.runner.shares_memory:
+            return Cube.read
+        self._rereader.prepare(self.cubes.values(), self.tile_pixels)
+        return self._rereader
 
 
 def _attempt(work: Callable[[int, Cube, Window], Outcome], task: _Task) -> Outcome | InputError:
@@ -172,20 +170,19 @@ def _attempt(work: Callable[[int, Cube, Window], Outcome], task: _Task) -> Outco
 
 
 def _on_tile(
-    work: Callable[[Tile], Outcome], cache: _Cache | None, number: int, cube: Cube, window: Window
+    work: Callable[[Tile], Outcome], read: _Read, number: int, cube: Cube, window: Window
 ) -> Outcome:
-    block = (cache or {}).get((cube, window)) or cube.read(window)
-    if cache is not None:
-        cache[cube, window] = block
-    return work(Tile(number, cube, window, block))
+    return work(Tile(number, cube, window, read(cube, window)))
 
 
 def _on_one_tile(
-    work: _PatchWork[Outcome], cache: _Cache | None, number: int, cube: Cube, window: Window
+    work: _PatchWork[Outcome], read: _Read, number: int, cube: Cube, window: Window
 ) -> Outcome:
-    return _on_tile(lambda tile: work(cube, window, iter([tile])), cache, number, cube, window)
+    return work(cube, window, iter([Tile(number, cube, window, read(cube, window))]))
 
 
-def _on_patch(work: _PatchWork[Outcome], number: int, cube: Cube, patch: Window) -> Outcome:
+def _on_patch(
+    work: _PatchWork[Outcome], read: _Read, number: int, cube: Cube, patch: Window
+) -> Outcome:
     windows = windows_in(patch, cube, cube.window_pixels)
-    return work(cube, patch, (Tile(number, cube, each, cube.read(each)) for each in windows))
+    return work(cube, patch, (Tile(number, cube, each, read(cube, each)) for each in windows))

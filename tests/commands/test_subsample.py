@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cssnmf_cli.commands.main import main
 from cssnmf_cli.io.cube import cube as cube_module
-from cssnmf_cli.scene import sweep
+from cssnmf_cli.scene import rereading
 from cssnmf_cli.scene.runner import local_runner
 from cssnmf_cli.scene.survey import survey
 from cssnmf_cli.scene.sweep import Scene
@@ -122,7 +122,7 @@ def test_memory_does_not_follow_the_output(tmp_path, monkeypatch, option):
     values = np.random.default_rng(0).random((200, 200, 100), np.float32)
     np.save("large.npy", values)
     monkeypatch.setattr(cube_module, "_WINDOW_VALUES", 100 * 1000)
-    monkeypatch.setattr(sweep, "_CACHED_VALUES", 0)
+    monkeypatch.setattr(rereading, "_CACHED_VALUES", 0)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     subsample("large.npy", "loads_the_modules.npy", "--grid=100")
     tracemalloc.start()

@@ -5,7 +5,7 @@ import pytest
 
 from cssnmf_cli import InputError, ResultWarning, load_result, unmix
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.scene import sweep
+from cssnmf_cli.scene import rereading
 from cssnmf_cli.scene.batch import map_folders
 from tests.io.cube_files import listed
 from tests.pipeline import scenes
@@ -97,7 +97,7 @@ def test_a_failed_cube_loses_no_others_maps_and_resume_adds_it(cubes, out, monke
         return read(cube, window)
 
     with monkeypatch.context() as patch:
-        patch.setattr(sweep, "_CACHED_VALUES", 0)
+        patch.setattr(rereading, "_CACHED_VALUES", 0)
         if when in ("open", "screening"):
             binary.write_bytes(b"" if when == "open" else bytes(len(sound)))
         else:

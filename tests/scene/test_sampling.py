@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from cssnmf_cli import open_cube
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.scene import sweep
+from cssnmf_cli.scene import rereading
 from cssnmf_cli.scene.runner import _THREAD_VARIABLES, default_threads, local_runner
 from cssnmf_cli.scene.sampling import column_major_priority, draw, uniform_priority
 from cssnmf_cli.scene.sweep import Scene
@@ -53,8 +53,8 @@ def test_a_stride_follows_matlabs_order():
 @pytest.mark.parametrize(("limit", "reads"), [(2**25, 1), (100, 2)])
 def test_only_a_small_cube_is_kept_between_passes(monkeypatch, limit, reads):
     windows, read = [], Cube.read
-    monkeypatch.setattr(Cube, "read", lambda cube, at: windows.append(at) or read(cube, at))
-    monkeypatch.setattr(sweep, "_CACHED_VALUES", limit)
+    monkeypatch.setattr(Cube, "read", lambda cube, *at: windows.append(at) or read(cube, *at))
+    monkeypatch.setattr(rereading, "_CACHED_VALUES", limit)
     with local_runner(1) as runner:
         scene = Scene(runner, cubes={0: open_cube(mixture())})
         for _ in range(2):

@@ -52,6 +52,8 @@ class Store(ABC):
 
     #: The rows and columns of the unit that the file is best read in. It may be a `BlockGrid`.
     block: tuple[int, int]
+    #: Whether reading it costs much more than reading a plain array does.
+    is_packed = False
 
     @abstractmethod
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:

@@ -33,6 +33,13 @@ class Window(NamedTuple):
         """The same pixels, counted from the corner of `outer`."""
         return self._replace(row=self.row - outer.row, column=self.column - outer.column)
 
+    def overlap(self, other: "Window") -> "Window | None":
+        """The pixels that are in both, if any."""
+        row, column = max(self.row, other.row), max(self.column, other.column)
+        rows = min(self.row + self.rows, other.row + other.rows) - row
+        columns = min(self.column + self.columns, other.column + other.columns) - column
+        return Window(row, column, rows, columns) if rows > 0 and columns > 0 else None
+
     def on_grid(self, step: int) -> "tuple[Window, tuple[slice, slice]] | None":
         """The pixels here that are in every `step`-th row and column of the image, if any.
 

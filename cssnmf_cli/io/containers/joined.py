@@ -33,7 +33,7 @@ class Recoded(Store):
     ) -> None:
         self._inner, self.block, self._dtype = inner, inner.block, layout.dtype
         self._nodata, self._fills, self._valid = layout.nodata, fills, valid
-        self._is_unsigned = is_unsigned
+        self._is_unsigned, self.is_packed = is_unsigned, inner.is_packed
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
         return self._recode(self._inner.read(window, bands), bands)
@@ -64,6 +64,7 @@ class Masked(Store):
 
     def __init__(self, inner: Store, mask: Store, hides: bool = False) -> None:
         self._inner, self._mask, self._hides, self.block = inner, mask, hides, inner.block
+        self.is_packed = inner.is_packed
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
         return self._inner.read(window, bands)
@@ -74,6 +75,8 @@ class Masked(Store):
 
 class _Stack(BlockStore):
     """Band `i` is band `bands[i]` of part `parts[i]`. Only the stack keeps decoded blocks."""
+
+    is_packed = True
 
     def __init__(self, stores: list[Store], layout: CubeLayout, picks: np.ndarray) -> None:
         self._stores, self._dtype, (self._parts, self._bands) = stores, layout.dtype, picks.T

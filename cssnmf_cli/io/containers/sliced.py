@@ -67,6 +67,7 @@ class SlicedStore(BlockStore):
     ) -> None:
         self.array, self.arrangement, self.flipped = array, arrangement, flipped
         self.dtype, axes, chunks = array.dtype, arrangement.axes, array.chunks
+        self.is_packed = chunks is not None
         sides = tuple(arrangement.shape[axis] for axis in axes)
         self._is_image = array.shape == sides or ((*array.shape, 1) == sides and axes[2] == BAND)
         block = RawArray(arrangement.shape, self.dtype, axes).block

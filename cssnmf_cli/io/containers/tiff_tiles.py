@@ -92,7 +92,8 @@ class TileGrid:
             here, picked = found[0], image[found[1]]
             for index in level.touched(here):
                 tile = level.window(index)
-                shared = _overlap(tile, here)
+                shared = tile.overlap(here)
+                assert shared
                 part = picked[shared.within(here).slices]
                 if shared == tile:
                     encoded.whole[number, index] = self.compress(number, part)
@@ -117,10 +118,3 @@ def _side(length: int, other: int, pixel_bytes: int) -> int:
     ):
         side //= 2
     return min(side, -(-length // 16) * 16)
-
-
-def _overlap(one: Window, other: Window) -> Window:
-    top, left = max(one.row, other.row), max(one.column, other.column)
-    bottom = min(one.row + one.rows, other.row + other.rows)
-    right = min(one.column + one.columns, other.column + other.columns)
-    return Window(top, left, bottom - top, right - left)

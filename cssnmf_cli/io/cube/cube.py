@@ -10,7 +10,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.ranges import format_ranges
-from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.base.source import Source, Store
 from cssnmf_cli.io.base.windows import Window, cover
 from cssnmf_cli.io.cube.block import (
     BACKGROUND,
@@ -153,9 +153,9 @@ class Cube:
             return store.windows(max_pixels)
         return list(cover(self.rows, self.columns, store.block, max_pixels))
 
-    def read(self, window: Window) -> Block:
-        """The window's pixels, and which of them are valid."""
-        stored, rules = self.source.store.read(window, self.band_numbers - 1), self.rules
+    def read(self, window: Window, copy: Store | None = None) -> Block:
+        """The window's pixels, and which of them are valid. A `copy` stands in for the file."""
+        stored, rules = (copy or self.source.store).read(window, self.band_numbers - 1), self.rules
         block = self._decoding().block(stored, self._hidden(window))
         if rules.fill_spectra is not None:
             block.leave_out(rules.repeats_a_fill(block.pixels), FILL_SPECTRUM)

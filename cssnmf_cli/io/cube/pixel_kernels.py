@@ -92,11 +92,11 @@ def find_ends(
     for index in range(len(pixels)):
         row = pixels[index]
         for side in range(2 * valid[index]):
-            sign, near = np.float32(1 - 2 * side), False
+            sign, near = np.float32(1 - 2 * side), np.int32(0)
             ends, nexts, count = values[2 * side], values[2 * side + 1], counts[side]
             for band in range(len(row)):
-                near |= sign * row[band] > nexts[band]
-            for band in range(len(row) * near):
+                near = np.int32(near + (sign * row[band] > nexts[band]))
+            for band in range(len(row) if near else 0):
                 value, end, then = sign * row[band], ends[band], nexts[band]
                 lesser = end if value > end else value
                 nexts[band] = lesser if (lesser > then) & (value != end) else then

@@ -1,9 +1,14 @@
 """A rectangle of another store, as a store of its own."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from cssnmf_cli.io.base.source import CubeLayout, Store
 from cssnmf_cli.io.base.windows import Window, cover
+
+if TYPE_CHECKING:
+    from affine import Affine
 
 _PIECE_VALUES = 2**22
 
@@ -13,6 +18,7 @@ class RegionStore(Store):
 
     def __init__(self, whole: Store, layout: CubeLayout, part: Window) -> None:
         self._whole, self._layout, self._part, self.block = whole, layout, part, whole.block
+        self.is_packed = whole.is_packed
 
     def windows(self, max_pixels: int) -> list[Window]:
         """Windows that cover the part once, and keep to the edges of the file's blocks."""
@@ -24,7 +30,7 @@ class RegionStore(Store):
         )
         inner = Window(top, left, self._part.rows, self._part.columns)
         padded = cover(top + inner.rows, left + inner.columns, self.block, max_pixels)
-        return [found.within(inner) for each in padded if (found := overlap(each, inner))]
+        return [found.within(inner) for each in padded if (found := each.overlap(inner))]
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
         wanted = self._in_file(window)
@@ -50,7 +56,7 @@ class RegionStore(Store):
         hull = Window(
             wanted.row - top, wanted.column - left, wanted.rows + top, wanted.columns + left
         )
-        return [found for each in hull.split(rows, columns) if (found := overlap(each, wanted))]
+        return [found for each in hull.split(rows, columns) if (found := each.overlap(wanted))]
 
     def present(self, window: Window) -> np.ndarray | None:
         return self._whole.present(self._in_file(window))
@@ -61,9 +67,9 @@ class RegionStore(Store):
         )
 
 
-def overlap(one: Window, other: Window) -> Window | None:
-    """The pixels that are in both, if any."""
-    row, column = max(one.row, other.row), max(one.column, other.column)
-    rows = min(one.row + one.rows, other.row + other.rows) - row
-    columns = min(one.column + one.columns, other.column + other.columns) - column
-    return Window(row, column, rows, columns) if rows > 0 and columns > 0 else None
+def starting_at(transform: "Affine | None", row: int, column: int) -> "Affine":
+    """The position of the grid whose first pixel is that one. None stands for pixel coordinates."""
+    from affine import Affine
+
+    a, b, c, d, e, f = transform[:6] if transform else (1, 0, 0, 0, 1, 0)
+    return Affine(a, b, c + a * column + b * row, d, e, f + d * column + e * row)

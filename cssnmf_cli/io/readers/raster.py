@@ -52,6 +52,7 @@ class GdalStore(BlockStore):
         flags = dataset.mask_flag_enums[0]
         self.has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
         self.is_plain_bip = dataset.interleaving == Interleaving.pixel and not dataset.compression
+        self.is_packed = not (self.is_tiff and self.is_plain_bip)
 
     def decode(self, window: Window, bands: np.ndarray) -> np.ndarray:
         # GDAL copies uncompressed pixels straight through if all bands are wanted, in that order.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cssnmf_cli.model.nnls.abundances import coordinates
+from cssnmf_cli.model.projection import quick_coordinates
 from cssnmf_cli.model.untuned.pixels import SMALLEST_ANGLE, Pixels, principal_spreads
 
 _DIRECTIONS = 12
@@ -38,7 +38,7 @@ class Novelty:
 
     def __call__(self, M: np.ndarray) -> np.ndarray:
         """The novelty of each column of M (m, n), which is one for an ordinary pixel."""
-        Y, outside = coordinates(self.V, M)
+        Y, outside = quick_coordinates(self.V, M)
         Y *= Y
         squared_lengths = Y.sum(axis=0) + outside
         distances = (Y / self.spreads[:, None] ** 2).sum(axis=0) + outside / self.minor_spread**2

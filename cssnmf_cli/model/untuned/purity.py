@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cssnmf_cli.model.linalg import unit_columns
-from cssnmf_cli.model.nnls.abundances import coordinates
 from cssnmf_cli.model.nnls.cone import cone_fit, heights
+from cssnmf_cli.model.projection import quick_coordinates
 from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.pixels import SMALLEST_ANGLE, Pixels, weighted_quantile
 
@@ -129,7 +129,7 @@ class Classifier:
 
     def __call__(self, M: np.ndarray) -> np.ndarray:
         """For each column of M (m, n), its 1-based endmember, or 0 if it is not pure."""
-        Y, outside = coordinates(self.V, M)
+        Y, outside = quick_coordinates(self.V, M)
         lengths = np.sqrt(np.einsum("ij,ij->j", Y, Y) + outside)
         Y /= np.where(lengths > 0, lengths, 1)
         points = Points.of(Y, len(M))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.model.jit import kernel
 from cssnmf_cli.pipeline.abundances.fitting import scale_pixels
 from cssnmf_cli.pipeline.abundances.mapping import PURE_PIXELS, map_writer
 from cssnmf_cli.pipeline.materials import Materials
@@ -69,8 +70,24 @@ def _label_tile(
     labels, moments = np.zeros(len(pixels), np.uint8), np.zeros((3, *centres.shape))
     if valid.any():
         labels[valid] = relabel[classify((pixels if valid.all() else pixels[valid]).T)]
-    for index, centre in enumerate(centres.astype(np.float64)):
-        offsets = pixels[labels == index + 1] - centre
-        moments[0, index], moments[1, index] = len(offsets), offsets.sum(axis=0)
-        moments[2, index] = np.einsum("ij,ij->j", offsets, offsets)
+    moments[0] = np.bincount(labels, minlength=len(centres) + 1)[1:, None]
+    add_moments(pixels, labels, centres.astype(np.float64), moments[1], moments[2])
     return labels, moments
+
+
+@kernel
+def add_moments(
+    pixels: np.ndarray,
+    labels: np.ndarray,
+    centres: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    """Add each labelled pixel's offset from its centre, and the square of that."""
+    for index in range(len(pixels)):
+        if labels[index]:
+            row, own = pixels[index], labels[index] - 1
+            for band in range(len(row)):
+                sums[own, band] += row[band] - centres[own, band]
+            for band in range(len(row)):
+                squares[own, band] += (row[band] - centres[own, band]) ** 2

@@ -14,7 +14,7 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers import tiff_file
 from cssnmf_cli.io.containers.tiff_tiles import TileGrid
 from cssnmf_cli.io.result.map_files import MapWriter
-from cssnmf_cli.scene import patches, sweep
+from cssnmf_cli.scene import patches, rereading
 from tests.io.cube_files import open_gdal
 from tests.pipeline import scenes
 
@@ -71,7 +71,7 @@ def test_a_task_compresses_all_of_its_maps_and_they_are_those_of_any_tiles(tmp_p
         return encoded
 
     monkeypatch.setattr(TileGrid, "encode", watched)
-    monkeypatch.setattr(sweep, "_CACHED_VALUES", 0)
+    monkeypatch.setattr(rereading, "_CACHED_VALUES", 0)
     monkeypatch.setattr(patches, "_FEWEST_PIXELS", 1)
     unmix(cube, tmp_path / "patches", endmembers=spectra, report=False)
     assert len(left_over) > 10

@@ -12,7 +12,7 @@ from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions
-from cssnmf_cli.io.cube.region import RegionStore, overlap
+from cssnmf_cli.io.cube.region import RegionStore, starting_at
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels, polygon_runs
 
 
@@ -43,7 +43,7 @@ def chosen_part(cube: Cube, options: CubeOptions) -> Cube:
 def _window(cube: Cube, spans: tuple[tuple[int, int], tuple[int, int]], whole: Window) -> Window:
     (top, bottom), (left, right) = spans
     asked = Window(top - 1, left - 1, bottom - top + 1, right - left + 1)
-    part, extents = overlap(asked, whole), f"--window has {_told(asked)}, the cube {_told(whole)}"
+    part, extents = asked.overlap(whole), f"--window has {_told(asked)}, the cube {_told(whole)}"
     if part is None:
         raise InputError(f"{cube.name}: the window misses it. {extents}.")
     if part != asked:
@@ -79,7 +79,7 @@ def _clipped(cube: Cube, path: Path, part: Window) -> tuple[Cube, Window]:
         marked = shapes.on_grid(cube.crs, cube.transform, cube.rows, cube.columns)
     except InputError as error:
         raise InputError(f"{cube.name}: {error}") from error
-    both = overlap(part, marked.window)
+    both = part.overlap(marked.window)
     if both is None:
         raise InputError(
             f"{cube.name}: the polygons of {path} lie in {_told(marked.window)}, "
@@ -90,13 +90,9 @@ def _clipped(cube: Cube, path: Path, part: Window) -> tuple[Cube, Window]:
 
 def _cut(source: Source, part: Window) -> Source:
     """A cube with no position gets one in pixels, so that its maps still overlay it."""
-    from affine import Affine
-
     layout, transform = source.layout, source.layout.transform
     if layout.is_image and (part.row or part.column):
-        a, b, c, d, e, f = transform[:6] if transform else (1, 0, 0, 0, 1, 0)
-        row, column = part.row, part.column
-        transform = Affine(a, b, c + a * column + b * row, d, e, f + d * column + e * row)
+        transform = starting_at(transform, part.row, part.column)
     smaller = replace(layout, rows=part.rows, columns=part.columns, transform=transform)
     return replace(source, layout=smaller, store=RegionStore(source.store, layout, part))
 

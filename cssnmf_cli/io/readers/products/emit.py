@@ -36,7 +36,7 @@ _SWATHS = RecentCache(2)
 class _GridStore(Store):
     """Each cell of the geographic grid holds the swath pixel that the look-up table names."""
 
-    block = (_PATCH, _PATCH)
+    block, is_packed = (_PATCH, _PATCH), True
 
     def __init__(self, path: Path, swath: h5py.Dataset) -> None:
         self.path, self._key = path.absolute(), uuid.uuid4()

@@ -1,0 +1,48 @@
+"""Every pixel of a scene in a few directions, at the least cost."""
+
+import numpy as np
+
+from cssnmf_cli.model.jit import kernel
+from cssnmf_cli.model.nnls.abundances import coordinates
+
+# float32 sums are good to 2e-7 of a squared length, if that is well within its range.
+_LEAST_REMAINDER, _LEAST_ENERGY, _MOST_ENERGY = 1e-5, 1e-24, 1e30
+
+
+def quick_coordinates(V: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `coordinates`, in half the time. The remainders are good to a few percent."""
+    if M.dtype != np.float32:
+        return coordinates(V, M)
+    (m, k), pixels = V.shape, np.require(M.T, requirements=["C", "W"])
+    Q = np.zeros((-(-k // 6) * 6, m), np.float32)
+    Q[:k] = V.T
+    Y, energies = np.empty((len(pixels), len(Q))), np.empty(len(pixels))
+    project_singles(pixels, Q, Y, energies)
+    Y, outside = Y[:, :k].T, np.zeros(len(pixels))
+    in_range = (energies > _LEAST_ENERGY) & (energies < _MOST_ENERGY)
+    np.subtract(energies, np.einsum("ij,ij->j", Y, Y), out=outside, where=in_range)
+    unsure = np.flatnonzero(outside <= _LEAST_REMAINDER * energies)
+    if len(unsure := unsure[pixels[unsure].any(axis=1)]):
+        Y[:, unsure], outside[unsure] = coordinates(V, pixels[unsure].T)
+    return Y, outside
+
+
+@kernel
+def project_singles(pixels: np.ndarray, Q: np.ndarray, Y: np.ndarray, energies: np.ndarray) -> None:
+    """Write each pixel's products with the rows of Q, a multiple of six, and with itself."""
+    for j in range(len(pixels)):
+        row = pixels[j]
+        for t in range(0, len(Q), 6):
+            a = b = c = d = e = f = energy = np.float32(0)
+            for band in range(len(row)):
+                value = row[band]
+                a += value * Q[t, band]
+                b += value * Q[t + 1, band]
+                c += value * Q[t + 2, band]
+                d += value * Q[t + 3, band]
+                e += value * Q[t + 4, band]
+                f += value * Q[t + 5, band]
+                energy += value * value
+            Y[j, t], Y[j, t + 1], Y[j, t + 2] = a, b, c
+            Y[j, t + 3], Y[j, t + 4], Y[j, t + 5] = d, e, f
+            energies[j] = energy
