@@ -1,13 +1,17 @@
 """Speed and memory, as ratios within one run: `make bench`. Arguments name the parts to run."""
 
+import itertools
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 import cssnmf_cli
 from benchmarks import kernels
+from benchmarks.cluster import client_shares
+from benchmarks.cubes import CONTAINERS, save_in, simulated
 from benchmarks.peers import PEERS
 from benchmarks.processes import Cost, apart, cssnmf, python
 from benchmarks.scenes import JASPER, data_path, public
@@ -104,11 +108,80 @@ def scale(folder: Path) -> None:
     print_table([*header, "0.5 million, MB", "5 million, MB", "Ratio"], map(row, _LAYOUTS))
 
 
-PARTS = {part.__name__: part for part in (start, default, solver, abundances, scale)}
+def _in_turns(one: Callable[[], Cost], other: Callable[[], Cost]) -> list[object]:
+    """The cells of a comparison, from the turn of median ratio. The first turn warms the caches."""
+    turns = [(one(), other()) for _ in range(4)][1:]
+    ours, floor = sorted(turns, key=lambda turn: turn[0].seconds / turn[1].seconds)[1]
+    return [ours.seconds, floor.seconds, ours.seconds / floor.seconds, round(ours.megabytes)]
+
+
+def _at_rank(rank: int, cube: Path, *options: str) -> Callable[[], Cost]:
+    return lambda: _unmix(cube, cube.parent, "-r", rank, "--no-report", *options)
+
+
+def _one_read(cube: Path) -> Callable[[], Cost]:
+    return lambda: python("-m", "benchmarks.floors", cube)
+
+
+def reading(folder: Path) -> None:
+    cube = simulated(folder, *_SHAPES[1])
+    rows = (
+        [f"`{kind}`", *_in_turns(_at_rank(6, cube, "--abundances", kind), _one_read(cube))]
+        for kind in ("scaled", "adaptive")
+    )
+    print_table(["5 million pixels", "Seconds", "One NumPy pass, s", "Ratio", "MB"], rows)
+
+
+def containers(folder: Path) -> None:
+    def row(name: str) -> list[object]:
+        cube = apart(save_in, folder, name)
+        return [CONTAINERS[name], *_in_turns(_at_rank(6, cube), _one_read(cube))]
+
+    print_table(["512 x 1024 x 224", "Seconds", "One read, s", "Ratio", "MB"], map(row, CONTAINERS))
+
+
+def growth(folder: Path) -> None:
+    def run(bands: int, rank: int, materials: int) -> Callable[[], Cost]:
+        return _at_rank(rank, simulated(folder, 100, 200, bands, materials))
+
+    pairs = {
+        "3,000 bands against 300, `-r 5`": (run(3000, 5, 5), run(300, 5, 5)),
+        "30 materials against 6, each at its rank": (run(224, 30, 30), run(224, 6, 6)),
+        "`-r 30` against `-r 6`, both on 6 materials": (run(224, 30, 6), run(224, 6, 6)),
+    }
+    rows = ([title, *_in_turns(*pair)] for title, pair in pairs.items())
+    print_table(["20,000 pixels", "Seconds", "Against, s", "Ratio", "MB"], rows)
+
+
+def cluster(folder: Path) -> None:
+    def row(title: str, cubes: list[Path]) -> list[object]:
+        cpu = apart(client_shares, cubes, folder / "result")
+        shares = (cpu.client_mapping / cpu.all_mapping, cpu.client / cpu.all)
+        return [title, cpu.all, *(f"{100 * share:.0f} %" for share in shares)]
+
+    one = simulated(folder, 250, 1000)
+    batch = [folder / f"copy_{number}.bip" for number in range(20)]
+    for path, suffix in itertools.product(batch, (".bip", ".hdr")):
+        path.with_suffix(suffix).unlink(missing_ok=True)
+        path.with_suffix(suffix).hardlink_to(one.with_suffix(suffix))
+    jobs = {"One cube": [simulated(folder, *_SHAPES[1])], "A batch of 20": batch}
+    header = [
+        "5 million pixels",
+        "CPU seconds",
+        "The client's share of mapping",
+        "Of the whole run",
+    ]
+    print_table(header, itertools.starmap(row, jobs.items()))
+
+
+PARTS = {
+    part.__name__: part
+    for part in (start, default, reading, containers, growth, cluster, scale, solver, abundances)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():
         raise SystemExit(f"{unknown.pop()} is not one of {', '.join(PARTS)}")
-    for name in sys.argv[1:] or PARTS:
-        with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or PARTS:
             PARTS[name](Path(scratch))
