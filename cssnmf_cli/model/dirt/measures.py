@@ -14,6 +14,7 @@ _BANDS_A_GROUP = 128
 _PIXELS_A_BAND = 4
 # Exact data keeps some rounding from float32, and from the arithmetic that made it.
 _EXACT = 1e-5
+_HALF = np.finfo(np.float16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,11 @@ class Levels:
         steps = np.where(gaps > 0, gaps, np.inf).min(axis=0, initial=np.inf)
         step = np.median(steps[steps < np.inf]) if gaps.any() else 0
         signal = np.median(root_mean_square(few, axis=0))
+        if (
+            np.abs(few[:8]).max() < float(_HALF.max)
+            and (few[:8] == few[:8].astype(np.float16)).all()
+        ):
+            step = max(step, float(_HALF.eps) * signal)  # its steps grow with the values
         return cls(float(signal), band_noise, float(np.median(band_noise)), float(step))
 
     @property

@@ -19,6 +19,8 @@ _MATTERS, _SPOILS = 0.1, 0.25
 _ONLY, _MOSTLY, _PARTLY = 0.8, 0.5, 0.15
 # The share of pixels that may be extreme without the band being to blame.
 _STRAY = 0.02
+# A peak is this many times the scene's signal, and this many times its own noise.
+_PEAK, _STEADY = 4, 2.5
 _SKEWED, _COHERENT, _SHARED = 0.4, 0.5, 0.4
 
 
@@ -53,7 +55,9 @@ def noisy_bands(
     alone = loud & (levels.band_noise > _ONLY * few.std(axis=0))
     threes = np.convolve(alone, np.ones(3))[1:-1] == 3
     one_sided &= np.convolve(threes, np.ones(3))[1:-1][loud] == 0
-    like_noise = ~(one_sided | coherent | shared) & (few.shape[1] >= MANY_BANDS)
+    # Where one material is nearly everywhere, its peaks vary by their shot noise alone.
+    is_peak = few.mean(axis=0) > np.maximum(_PEAK * levels.signal, _STEADY * levels.band_noise)
+    like_noise = ~(one_sided | coherent | shared | is_peak[loud]) & (few.shape[1] >= MANY_BANDS)
 
     # Unless it takes values that the other bands show to be impossible.
     others = few[:, ~loud]
@@ -66,7 +70,7 @@ def noisy_bands(
     broken[loud] = like_noise | impossible
     spoils = levels.band_noise > _SPOILS * levels.signal
     broken &= alone | spoils & (levels.band_noise > _MOSTLY * few.std(axis=0))
-    return broken, loud & spoils & ~broken & (few.shape[1] >= MANY_BANDS)
+    return broken, loud & spoils & ~broken & ~is_peak & (few.shape[1] >= MANY_BANDS)
 
 
 def _loud(pixels: np.ndarray, levels: Levels) -> np.ndarray:

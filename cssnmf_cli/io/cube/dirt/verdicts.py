@@ -42,6 +42,7 @@ def without_false_values(cube: Cube, summary: Summary, probe: Probe) -> Cube | N
     if not cube.keeps("fill"):
         stored = -_as_stored(cube, summary.low)
         flagged = flagged_bands(-pixels, summary.lower, -summary.high, stored)
+        flagged &= (stored >= 0) | (stored == -1)  # no one marks a gap with a level such as 76
         before = np.float32(-np.inf) if rules.floors is None else rules.floors
         if (flagged := flagged & (summary.low > before)).any():
             return cube.with_rules(floors=np.where(flagged, summary.low, before))

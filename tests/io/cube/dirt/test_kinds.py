@@ -29,6 +29,13 @@ def test_a_repeated_spectrum_is_fill(bands, share, stored):
     assert_left_out(stored(values), dirty, "fill_spectrum", "fill")
 
 
+@pytest.mark.parametrize("fill", [lambda values: values[9, 9], lambda values: values.mean((0, 1))])
+def test_a_copy_of_one_pixel_or_of_the_mean_is_fill(fill):
+    values = mixed()
+    values[dirty := some(values, 0.2)] = fill(values)
+    assert_left_out(values, dirty, "fill_spectrum", "fill")
+
+
 def test_two_fill_spectra_are_both_found():
     values = mixed()
     values[:3], values[:, -1] = values.mean(axis=(0, 1)), np.linspace(0.2, 0.3, 40)

@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from tests.io.cube.dirt.scenes import NOISE, counts, fractions, mixed, screened, some, spectra
 from tests.io.cube_files import opened, read_all
+from tests.pipeline import scenes as patches
 
 
 def assert_whole(values):
@@ -20,6 +21,35 @@ def test_exact_mixtures_with_many_identical_pure_pixels(bands, rank, stored):
     values = mixed(bands=bands, noise=0, rank=rank)
     values[:9] = spectra(bands, rank)[0]
     assert_whole(stored(values))
+
+
+@pytest.mark.parametrize(
+    ("shape", "bands", "rank"), [((17, 22), 10, 10), ((18, 5), 4, 4), ((6, 8), 30, 9)]
+)
+@pytest.mark.parametrize("stored", [np.float16, counts, lambda values: counts(values, "u1", 250)])
+def test_one_repeated_material_among_mixtures_that_pass_for_noise(shape, bands, rank, stored):
+    rng = np.random.default_rng(5)
+    shares = rng.dirichlet(np.ones(rank), shape) * rng.uniform(0.5, 1, (*shape, 1))
+    shares[: shape[0] // 3] = np.eye(rank)[0]
+    assert_whole(stored(shares @ rng.uniform(0.1, 0.9, (rank, bands))))
+
+
+@pytest.mark.parametrize("bands", [10, 40, 200])
+def test_exact_pure_pixels_among_noisy_mixtures_of_them(bands):
+    values = mixed(bands=bands)
+    values[:6] = spectra(bands).repeat(2, axis=0)[:, None]
+    assert_whole(values)
+
+
+@pytest.mark.parametrize("stored", [np.asarray, counts])
+def test_exact_materials_that_share_their_lowest_value(stored):
+    assert_whole(stored(patches.fractions(12, 9) @ patches.spectra(4)))
+
+
+def test_peaks_of_a_matrix_that_vary_only_by_shot_noise():
+    centres = np.c_[[50, 190, 370]]
+    peaks = (1 / (1 + ((np.arange(500) - centres) / 0.6) ** 2)).sum(axis=0) + 0.002
+    assert_whole(np.random.default_rng(5).poisson(2000 * peaks, (12, 23, 500)))
 
 
 @pytest.mark.parametrize("scale", [255, 1000, 10000])
@@ -98,3 +128,26 @@ def test_real_scenes_lose_nothing_to_a_guess(data, name):
     found = screened(data(name))
     assert_array_equal(found.values, read_all(opened(data(name))))
     assert found.passes == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "repeats"),
+    [
+        ("urban/hydice_urban_162.mat", np.s_[55:73, 36:59], 1),
+        ("urban/hydice_urban_162.mat", np.s_[42:64, 29:52], 1),
+        ("scenes/salinas_a.mat", np.s_[4:26, 57:83], 1),
+        ("scenes/salinas_a.mat", np.s_[37:59, 24:50], 2),
+        ("jasper/jasperRidge2_R198.mat", np.s_[8:40, 33:45], 2),
+    ],
+)
+def test_counts_that_repeat_by_chance_in_a_part_of_a_real_scene(data, name, part, repeats):
+    values = read_all(opened(data(name)))[part]
+    assert_whole(values.repeat(repeats, axis=0).repeat(repeats, axis=1))
+
+
+def test_a_list_in_which_real_spectra_recur_among_their_mixtures(data):
+    pixels, rng = read_all(opened(data("scenes/ftir_collagen.mat")))[:, 0], np.random.default_rng(5)
+    for _ in range(5):
+        first, second = rng.choice(rng.permutation(pixels)[:150], (2, 2000))
+        share = rng.uniform(0, 1.5, (2000, 1)).clip(max=1)
+        assert_whole((share * first + (1 - share) * second)[:, None])
