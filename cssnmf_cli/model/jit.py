@@ -13,6 +13,8 @@ from cssnmf_cli import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, free of the GIL, and cache it on disk if possible.
@@ -24,11 +26,16 @@ def kernel(function: Function) -> Function:
     Keep a sum out of a loop that also stores: such a loop is vectorised or not by where its arrays
     happen to lie, and the last bit of the sum would change from run to run.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
         dispatcher._cache = _OptionalCache(function)  # where `cache=True` puts Numba's own
     return cast(Function, dispatcher)
+
+
+def kernel_part(function: Function) -> Function:
+    """For a function that only kernels of its own file call: it compiles sooner, and as theirs."""
+    only_inside = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**_OPTIONS, **only_inside)(function))
 
 
 class _OptionalCache(caching.FunctionCache):

@@ -7,6 +7,7 @@ import numpy as np
 
 from cssnmf_cli.model.fractions.mixing import Estimate, MixingModel, span_of
 from cssnmf_cli.model.fractions.variation import Examples, model_of
+from cssnmf_cli.model.linalg import singular_directions
 from cssnmf_cli.model.nnls.abundances import fit
 from cssnmf_cli.model.noise import ROUNDING
 
@@ -121,8 +122,8 @@ def _noise(E: np.ndarray, pixels: np.ndarray) -> float:
     if spare:
         beyond = pixels - pixels @ span.T @ span
         structured = min(_STRUCTURED, spare // 4, len(pixels) // 4)
-        leading = np.linalg.svd(beyond, full_matrices=False).Vh[:structured]
-        squares = np.sum((beyond - beyond @ leading.T @ leading) ** 2, axis=1)
+        leading = singular_directions(beyond)[0][:, :structured]
+        squares = np.sum((beyond - leading @ (leading.T @ beyond)) ** 2, axis=1)
         squares /= spare - structured
     else:  # only a pixel outside the endmembers' cone shows any
         squares = fit(E.T, pixels.T)[1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cssnmf_cli.model.fractions.subsets import fit_subsets
+from cssnmf_cli.model.fractions.subsets import Block, fit_subsets
 from cssnmf_cli.model.nnls.abundances import coordinates, fit
 
 #: Unit endmembers that come closer than this to depending on each other are taken to.
@@ -86,14 +86,14 @@ class MixingModel:
     def fit_projected(self, projected: tuple[np.ndarray, np.ndarray]) -> Estimate:
         """Fit the pixels that `project` gave this for."""
         (basis, to_weights, endmembers), count = self._basis, len(projected[1])
-        maps, sums = np.empty((5, count, len(to_weights))), np.empty((2, count))
+        maps, sums = np.empty((5, len(to_weights), count)), np.empty((2, count))
         odds = self.presence / (1 - self.presence)
         fit_subsets(
+            Block.empty(*to_weights.shape),
             *projected,
-            endmembers.shape[1],
             len(basis) - endmembers.shape[1],
             to_weights,
-            endmembers,
+            np.ascontiguousarray(endmembers.T),
             np.linalg.norm(endmembers, axis=1),
             self._starts,
             self.residuals,
@@ -105,9 +105,9 @@ class MixingModel:
             sums,
         )
         if self.shade.any():
-            lit, maps = maps, np.zeros((5, count, len(self.shade)))
-            maps[:, :, ~self.shade] = lit
-        return Estimate(*maps, *sums)
+            lit, maps = maps, np.zeros((5, len(self.shade), count))
+            maps[:, ~self.shade] = lit
+        return Estimate(*maps.swapaxes(1, 2), *sums)
 
     def least_squared_residual(self, projected: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """Each pixel's squared distance from the nearest mixture of all, which is NNLS's."""

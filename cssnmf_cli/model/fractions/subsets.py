@@ -4,12 +4,17 @@ A pixel arrives as unconstrained weights x with a covariance T. Leaving a materi
 conditioning on its weight being zero, which the sweep operator (Goodnight, 1979) does or undoes in
 r^2 steps. Every sweep leaves the evidence for each material's presence ready to be read off, so
 the search goes one material at a time and never over all subsets.
+
+A few materials are too few to vectorise over, so pixels go in blocks: the last axis of every array
+is the pixel. Only the lower triangle of T is kept.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx
 
-from cssnmf_cli.model.jit import kernel
+from cssnmf_cli.model.jit import kernel, kernel_part
 
 _REACH, _STEPS = 8, 64
 _U = np.arange(-_REACH * _STEPS, _REACH * _STEPS + 2) / _STEPS
@@ -22,89 +27,338 @@ _MEAN_SQUARE = 1 + _U * _MEAN
 _USUAL_BANDS = 2.0
 # No quantity between 0 and 1 has a greater standard deviation.
 _LARGEST_SD = 0.5
+# Whole vectors, so that every pixel is rounded in the same way.
+_BLOCK = 64
 
 
-@kernel
-def _look_up(table: np.ndarray, u: float) -> float:
-    place = (min(u, _REACH) + _REACH) * _STEPS if u > -_REACH else 0.0
-    below = int(place)
-    return table[below] + (place - below) * (table[below + 1] - table[below])
+class Block(NamedTuple):
+    """Room for the state of a block of b pixels.
 
-
-@kernel
-def _odds(u: float, variance: float, width: float, prior: float) -> float:
-    """The odds that a material is present, if its weight could be anywhere within `width`.
-
-    A weight that is far less certain than that leaves the `prior` odds as they are.
+    Attributes
+    ----------
+    coordinates : (k, b)
+    T : (r, r, b)
+    x, present : (r, b)
+        `present` is 1 or 0.
+    u, sd, place, leeway : (r, b)
+        A weight in standard deviations, were its material present; that deviation; and its place
+        in the tables. The odds of presence are the prior's, times the evidence, times the root of
+        `leeway`.
+    energy, misfit : (b,)
+        The pixel's squared length, and the part of it beyond the endmembers' span.
+    scale, total, count : (b,)
+        The factor of T, the sum of the weights, and how many are present.
     """
-    return prior * _look_up(_EVIDENCE, u) * np.sqrt(variance / (width**2 + np.pi / 2 * variance))
+
+    coordinates: np.ndarray
+    T: np.ndarray
+    x: np.ndarray
+    present: np.ndarray
+    u: np.ndarray
+    sd: np.ndarray
+    place: np.ndarray
+    leeway: np.ndarray
+    energy: np.ndarray
+    misfit: np.ndarray
+    scale: np.ndarray
+    total: np.ndarray
+    count: np.ndarray
+
+    @classmethod
+    def empty(cls, r: int, k: int) -> "Block":
+        rows, sums = np.zeros((6, r, _BLOCK)), np.zeros((5, _BLOCK))
+        return cls(np.zeros((k, _BLOCK)), np.zeros((r, r, _BLOCK)), *rows, *sums)
 
 
-@kernel
-def _sweep(T: np.ndarray, x: np.ndarray, j: int, sign: float, row: np.ndarray) -> None:
-    """Take material j out (`sign` 1) or put it back (-1)."""
-    r, pivot, value = len(x), 1 / T[j, j], x[j]
-    for i in range(r):
-        row[i] = T[j, i]
-    for i in range(r):
-        factor = row[i] * pivot
-        x[i] -= factor * value
-        for k in range(r):
-            T[i, k] -= factor * row[k]
-    for i in range(r):
-        T[i, j] = T[j, i] = sign * row[i] * pivot
-    T[j, j], x[j] = -pivot, sign * value * pivot
+@kernel_part
+def _look_up(table: np.ndarray, place: float) -> float:
+    below = np.uint32(place)
+    return table[below] + (place - below) * (table[below + np.uint32(1)] - table[below])
 
 
-@kernel
-def _search(
-    T: np.ndarray,
-    x: np.ndarray,
-    present: np.ndarray,
-    scale: float,
-    total: float,
-    priors: np.ndarray,
-    row: np.ndarray,
-) -> int:
-    """Sweep until no material is likelier in than out, or out than in. Returns how many are in."""
-    r, count = len(x), 0
+@kernel_part
+def _product(A: np.ndarray, B: np.ndarray, out: np.ndarray) -> None:
+    """A @ B for a block. Not BLAS, whose rounding of a pixel depends on its place."""
+    for i in range(len(A)):
+        for p in range(_BLOCK):
+            out[i, p] = 0.0
+        for d in range(A.shape[1]):
+            factor = A[i, d]
+            for p in range(_BLOCK):
+                out[i, p] += factor * B[d, p]
+
+
+@kernel_part
+def _start(
+    block: Block,
+    spare_bands: int,
+    to_weights: np.ndarray,
+    lengths: np.ndarray,
+    covariances: np.ndarray,
+    residuals: np.ndarray,
+    inflation: float,
+) -> None:
+    """The unconstrained weights and their covariance."""
+    coordinates, T, x, present, z, squares, _, _, energy, misfit, scale, total, count = block
+    r, shared = len(x), len(covariances) == 1
+    cut, expected = np.zeros(_BLOCK), np.empty(_BLOCK)
+    _product(to_weights, coordinates, z)
+    # The positive weights, cut to the pixel's length, say whose variation it holds.
     for j in range(r):
-        count += present[j]
-    for step in range(4 * r + 5):
-        chosen, worst = -1, 0.0
+        for p in range(_BLOCK):
+            cut[p] += max(z[j, p], 0.0) * lengths[j]
+    for p in range(_BLOCK):
+        cut[p] = np.sqrt(energy[p]) / cut[p] if cut[p] > 0 else 0.0
+        expected[p], total[p], count[p] = energy[p] * residuals[r], 0.0, 0 if shared else r
+    for j in range(r):
+        for p in range(_BLOCK):
+            weight = cut[p] * max(z[j, p], 0.0)
+            squares[j, p] = weight * weight
+            total[p] += weight
+            expected[p] += weight * weight * residuals[j]
+        for p in range(_BLOCK):
+            present[j, p], x[j, p] = not shared, z[j, p]
+    for p in range(_BLOCK):
+        size = (_USUAL_BANDS + spare_bands * misfit[p] / expected[p]) / (_USUAL_BANDS + spare_bands)
+        scale[p] = size * inflation * (expected[p] if shared else 1.0)
+
+    for i in range(r):
+        for d in range(i + 1):
+            factor = covariances[-1, i, d]
+            for p in range(_BLOCK):
+                T[i, d, p] = factor * (1.0 if shared else energy[p])
+            for j in range(len(covariances) - 1):
+                factor = covariances[j, i, d]
+                for p in range(_BLOCK):
+                    T[i, d, p] += factor * squares[j, p]
+    if shared:
+        _product(-covariances[0], z, x)
+
+
+@kernel_part
+def _weigh(block: Block) -> None:
+    """Set `u`, `sd`, `place` and `leeway`. Where rounding has left no variance, `sd` is NaN.
+
+    A weight could be anywhere up to the mean of the others. One that is far less certain than that
+    leaves the prior odds as they are.
+    """
+    _, T, x, present, u, sd, place, leeway, _, _, scale, total, count = block
+    for j in range(len(x)):
+        for p in range(_BLOCK):
+            variance = scale[p] * T[j, j, p] * (2 * present[j, p] - 1)
+            inverse = 1 / np.sqrt(variance)
+            u[j, p] = x[j, p] * inverse
+            sd[j, p] = (present[j, p] * variance + (1 - present[j, p]) * scale[p]) * inverse
+        for p in range(_BLOCK):
+            relative = (sd[j, p] * max(count[p] - present[j, p], 1.0)) ** 2
+            leeway[j, p] = relative / (total[p] ** 2 + np.pi / 2 * relative)
+            place[j, p] = (min(u[j, p], _REACH) + _REACH) * _STEPS if u[j, p] > -_REACH else 0.0
+
+
+@kernel_part
+def _sweep(block: Block, pixels: np.ndarray, chosen: np.ndarray, row: np.ndarray) -> None:
+    """In each of `pixels`, take its `chosen` material out, or put it back."""
+    T, x, present, count = block.T, block.x, block.present, block.count
+    r, pivots, values, factors = len(x), row[-1], row[-2], row[-3]
+    for p in range(_BLOCK):
+        pivots[p] = 0.0  # the other pixels stay as they are
+    for pixel in pixels:
+        j = np.uint32(chosen[pixel])
+        for i in range(np.uint32(r)):
+            row[i, pixel] = T[np.uint32(max(i, j)), np.uint32(min(i, j)), pixel]
+        pivots[pixel], values[pixel] = 1 / T[j, j, pixel], x[j, pixel]
+    for i in range(r):
+        for p in range(_BLOCK):
+            factors[p] = row[i, p] * pivots[p]
+            x[i, p] -= factors[p] * values[p]
+        for d in range(i + 1):
+            for p in range(_BLOCK):
+                T[i, d, p] -= factors[p] * row[d, p]
+    for pixel in pixels:
+        j = np.uint32(chosen[pixel])
+        sign = 2 * present[j, pixel] - 1
+        pivot = sign * pivots[pixel]
+        for i in range(np.uint32(r)):
+            T[np.uint32(max(i, j)), np.uint32(min(i, j)), pixel] = row[i, pixel] * pivot
+        T[j, j, pixel], x[j, pixel] = -pivots[pixel], values[pixel] * pivot
+        present[j, pixel] -= sign
+        count[pixel] -= sign
+
+
+@kernel_part
+def _search(block: Block, priors: np.ndarray) -> None:
+    """Sweep until no material is likelier in than out, or out than in.
+
+    The odds can lead in a circle, so a material that has left twice stays out.
+    """
+    x, present, u, place, leeway = block.x, block.present, block.u, block.place, block.leeway
+    total, count = block.total, block.count
+    r = len(x)
+    pixels, chosen = np.empty(_BLOCK, np.uint32), np.zeros(_BLOCK)
+    evidence, urgency, row = np.zeros(_BLOCK), np.empty(_BLOCK), np.zeros((r + 3, _BLOCK))
+    active = 0
+    for p in range(_BLOCK):
+        pixels[active] = p
+        active += total[p] > 0
+    exits = np.zeros((r, _BLOCK))
+    for _ in range(4 * r + 2):
+        _weigh(block)
+        for p in range(_BLOCK):
+            urgency[p] = 0.0
         for j in range(r):
-            if present[j] and x[j] <= 0 and x[j] * x[j] >= worst * T[j, j]:
-                chosen, worst = j, x[j] * x[j] / T[j, j]
-        if chosen < 0 and count > 1:
-            least = 1.0
-            for j in range(r):
-                variance = scale * T[j, j]
-                if present[j] and variance > 0 and x[j] * x[j] < _REACH**2 * variance:
-                    odds = _odds(x[j] / np.sqrt(variance), variance, total / (count - 1), priors[j])
-                    if odds < least:
-                        chosen, least = j, odds
-        if chosen < 0 and step < 3 * r + 3:  # the last steps only remove, so that the search ends
-            strongest = 0.0
-            for j in range(r):
-                if not present[j] and x[j] > 0 and T[j, j] < 0:
-                    variance = -scale / T[j, j]
-                    u = x[j] * np.sqrt(variance) / scale
-                    odds = _odds(u, variance, total / max(count, 1), priors[j])
-                    if u > strongest and (odds > 1.000001 or count == 0):
-                        chosen, strongest = j, u
-        if chosen < 0:
+            for index in range(active):
+                evidence[pixels[index]] = _look_up(_EVIDENCE, place[j, pixels[index]])
+            prior = priors[j]
+            # First the most negative weight goes, then the least likely. Then the strongest enters.
+            # The odds are squared, and nothing branches or stores by a condition: both are slow.
+            for p in range(_BLOCK):
+                score, held = u[j, p], present[j, p] > 0
+                odds = (prior * evidence[p]) ** 2 * leeway[j, p]
+                size = 1e6 if not abs(score) < 1e6 else abs(score)
+                negative = held & (x[j, p] <= 0)
+                unlikely = held & (count[p] > 1) & (score < _REACH) & (odds < 1)
+                wanted = ((odds > 1.000002) & (exits[j, p] < 2)) | (count[p] == 0)
+                likely = ~held & (score > 0) & wanted
+                need = 4e6 + size if negative else 3e6 - 1e6 * odds if unlikely else size * likely
+                chosen[p] += (j - chosen[p]) * (need > urgency[p])
+                urgency[p] = max(need, urgency[p])
+        before, active = active, 0
+        for pixel in pixels[:before]:
+            pixels[active] = pixel
+            active += urgency[pixel] > 0
+            j = int(chosen[pixel])
+            exits[j, pixel] += present[j, pixel]
+        if not active:
             break
-        _sweep(T, x, chosen, 1.0 if present[chosen] else -1.0, row)
-        count += -1 if present[chosen] else 1
-        present[chosen] = not present[chosen]
-    return count
+        _sweep(block, pixels[:active], chosen, row)
+
+
+@kernel_part
+def _errors_within(
+    block: Block, brightness_variances: np.ndarray, sums: np.ndarray, maps: np.ndarray
+) -> None:
+    """With these materials: the weights' covariance and brightness, carried to the fractions.
+
+    `sums` (r, b) receives each row of T, summed over the materials that are present.
+    """
+    _, T, x, present, _, _, _, _, _, _, scale, total, count = block
+    r, f, variances, common = len(x), maps[0], maps[1], maps[2]
+    whole, brightness = np.zeros(_BLOCK), np.zeros(_BLOCK)
+    for p in range(_BLOCK):
+        total[p] = 0.0
+    for j in range(r):
+        for p in range(_BLOCK):
+            f[j, p] = present[j, p] * max(x[j, p], 0.0)
+            total[p] += f[j, p]
+    for j in range(r):
+        for p in range(_BLOCK):
+            f[j, p] /= total[p]
+            sums[j, p] = 0.0
+        for i in range(r):
+            larger, smaller = max(i, j), min(i, j)
+            for p in range(_BLOCK):
+                sums[j, p] += present[i, p] * T[larger, smaller, p]
+        own = brightness_variances[j]
+        for p in range(_BLOCK):
+            whole[p] += present[j, p] * sums[j, p]
+            brightness[p] += f[j, p] ** 2 * own
+    for j in range(r):
+        own = brightness_variances[j]
+        for p in range(_BLOCK):
+            share = f[j, p]
+            value = T[j, j, p] - 2 * share * sums[j, p] + share**2 * whole[p]
+            value *= scale[p] / total[p] ** 2
+            value += share**2 * (brightness[p] + own * (1 - 2 * share))
+            value = value if (value > 0) & (present[j, p] > 0) & (count[p] > 1) else 0.0
+            variances[j, p], common[j, p] = value, np.sqrt(value)
+
+
+@kernel_part
+def _errors_between(block: Block, priors: np.ndarray, sums: np.ndarray, maps: np.ndarray) -> None:
+    """With one material more or fewer: how likely that is, and how far the fractions would move."""
+    _, T, x, present, u, sd, place, leeway, _, _, _, total, count = block
+    f, variances, common, chances, scores = maps[0], maps[1], maps[2], maps[3], maps[4]
+    work = np.empty((5, _BLOCK))
+    evidence, means, squares, slopes, gained = work[0], work[1], work[2], work[3], work[4]
+    _weigh(block)
+    for j in range(len(x)):
+        for p in range(_BLOCK):
+            score = place[j, p]
+            evidence[p], means[p] = _look_up(_EVIDENCE, score), _look_up(_MEAN, score)
+            squares[p] = _look_up(_MEAN_SQUARE, score)
+        prior = priors[j]
+        for p in range(_BLOCK):
+            held, share, relative = present[j, p] > 0, f[j, p], sd[j, p] / total[p]
+            weighed = (relative > 0) & (relative < np.inf) & ~(held & (count[p] == 1))
+            doubtful = weighed & ~(held & (u[j, p] > _REACH))
+            odds = prior * np.sqrt(leeway[j, p]) * evidence[p]
+            chance = odds / (1 + odds)
+            chances[j, p] = chance if doubtful else present[j, p]
+            scores[j, p] = u[j, p] if weighed else 0.0
+            # If it could stand in for others unnoticed, it is rare only by the search's choice.
+            gain = max(chance, (relative**2 / (relative**2 + 1)) ** 2 / 2)
+            mean, square = min(means[p] * relative, 1 / 2), min(squares[p] * relative**2, 1 / 3)
+            mean = (1 - chance) * share if held else gain * mean
+            square = (1 - chance) * share**2 if held else gain * square
+            means[p], squares[p] = mean if doubtful else 0.0, square if doubtful else 0.0
+        for p in range(_BLOCK):
+            slopes[p] = 1 / T[j, j, p] if (present[j, p] > 0) & (means[p] > 0) else 1.0
+            gained[p] = sums[j, p] * slopes[p] + 1 - present[j, p]
+        for i in range(len(x)):
+            larger, smaller = max(i, j), min(i, j)
+            for p in range(_BLOCK):
+                move = present[i, p] * T[larger, smaller, p] * slopes[p]
+                move = (1.0 if i == j else move) - f[i, p] * gained[p]
+                variances[i, p] += move * move * squares[p]
+                common[i, p] += abs(move) * means[p]
+    for j in range(len(x)):
+        for p in range(_BLOCK):
+            variances[j, p] = min(np.sqrt(variances[j, p]), _LARGEST_SD)
+            common[j, p] = min(common[j, p], variances[j, p])
+
+
+@kernel_part
+def _compare(block: Block, endmembers: np.ndarray, f: np.ndarray, sums: np.ndarray) -> None:
+    """The brightness that takes the mixture `f` closest to the pixel, and the squared residual."""
+    coordinates, misfit = block.coordinates, block.misfit
+    fitted = np.empty((len(endmembers), _BLOCK))
+    along, length, gap = np.zeros(_BLOCK), np.zeros(_BLOCK), np.zeros(_BLOCK)
+    _product(endmembers, f, fitted)
+    for d in range(len(fitted)):
+        for p in range(_BLOCK):
+            along[p] += fitted[d, p] * coordinates[d, p]
+            length[p] += fitted[d, p] ** 2
+    for p in range(_BLOCK):
+        sums[0, p] = along[p] / length[p] if along[p] > 0 else 0.0
+    for d in range(len(fitted)):
+        for p in range(_BLOCK):
+            gap[p] += (coordinates[d, p] - sums[0, p] * fitted[d, p]) ** 2
+    for p in range(_BLOCK):
+        sums[1, p] = misfit[p] + gap[p]
+
+
+@kernel_part
+def _load(block: Block, coordinates: np.ndarray, outside: np.ndarray, spanned: int) -> None:
+    """Take the first pixels. If they are too few, the last is repeated."""
+    ours, energy, misfit = block.coordinates, block.energy, block.misfit
+    for p in range(_BLOCK):
+        pixel = np.uint64(min(p, len(outside) - 1))
+        for d in range(len(ours)):
+            ours[d, p] = coordinates[pixel, d]
+        energy[p] = outside[pixel]
+    for d in range(len(ours) - 1, -1, -1):
+        if d == spanned - 1:
+            for p in range(_BLOCK):
+                misfit[p] = energy[p]
+        for p in range(_BLOCK):
+            energy[p] += ours[d, p] ** 2
 
 
 @kernel
 def fit_subsets(
+    block: Block,
     coordinates: np.ndarray,
     outside: np.ndarray,
-    spanned: int,
     spare_bands: int,
     to_weights: np.ndarray,
     endmembers: np.ndarray,
@@ -120,136 +374,39 @@ def fit_subsets(
 ) -> None:
     """Fit each pixel, given by its `coordinates` (n, k) and its squared length `outside` them.
 
-    `endmembers` (r, spanned) lie in the first coordinates, and `to_weights` is (r, k). `residuals`
-    (r + 1) and `covariances` (r + 1, r, r) are those of each material at unit weight, then of the
-    noise in a pixel of unit length. Given one matrix alone, it is minus the inverse of a covariance
-    for a unit residual, which all pixels share: they then start empty, and skip r sweeps.
+    The r columns of `endmembers` lie in the first coordinates, and `to_weights` is (r, k).
+    `residuals` (r + 1) and `covariances` (r + 1, r, r) are those of each material at unit weight,
+    then of the noise in a pixel of unit length. Given one matrix alone, it is minus the inverse of
+    a covariance for a unit residual, which all pixels share: they start empty, and skip r sweeps.
 
     `priors` are the odds of each material's presence, and `favoured` those that decide it.
 
-    `maps` (5, n, r) receives fractions, their standard deviations, the part of those that pixels
+    `maps` (5, r, n) receives fractions, their standard deviations, the part of those that pixels
     may have in common, the chance of presence, and each weight in standard deviations. `sums`
     (2, n) receives the brightness and the squared residual.
     """
-    r, k = to_weights.shape
-    shared = len(covariances) == 1
-    T, present = np.empty((r, r)), np.empty(r, np.bool_)
-    z, x, f, row = np.empty(r), np.empty(r), np.empty(r), np.empty(r)
-    variances, common, fitted = np.empty(r), np.empty(r), np.empty(spanned)
-
-    for p in range(len(coordinates)):
-        misfit, energy = outside[p], 0.0
-        for d in range(spanned, k):
-            misfit += coordinates[p, d] ** 2
-        for d in range(spanned):
-            energy += coordinates[p, d] ** 2
-        energy += misfit
-        reach = 0.0
-        for j in range(r):
-            value = 0.0
-            for d in range(k):
-                value += to_weights[j, d] * coordinates[p, d]
-            z[j] = value
-            reach += max(value, 0.0) * lengths[j]
-
-        count, scale, total = 0, 1.0, 0.0
-        if reach > 0:
-            # The positive weights, cut to the pixel's length, say whose variation it holds.
-            cut, expected = np.sqrt(energy) / reach, energy * residuals[r]
-            for i in range(r):
-                for d in range(r):
-                    T[i, d] = covariances[-1, i, d] * (1.0 if shared else energy)
-            for j in range(r):
-                present[j], x[j] = not shared, z[j]
-                weight = cut * z[j]
-                if weight > 0:
-                    total += weight
-                    expected += weight * weight * residuals[j]
-                    if not shared:
-                        for i in range(r):
-                            for d in range(r):
-                                T[i, d] += weight * weight * covariances[j, i, d]
-            scale = (_USUAL_BANDS + spare_bands * misfit / expected) / (_USUAL_BANDS + spare_bands)
-            scale *= inflation * (expected if shared else 1.0)
-            if shared:
+    r, n = maps.shape[1:]
+    found, fits, rows = np.empty((5, r, _BLOCK)), np.empty((2, _BLOCK)), np.empty((r, _BLOCK))
+    flat_sd = np.sqrt((r - 1) / (r + 1)) / r
+    total, energy = block.total, block.energy
+    for first in range(0, n, _BLOCK):
+        _load(block, coordinates[first:], outside[first:], len(endmembers))
+        _start(block, spare_bands, to_weights, lengths, covariances, residuals, inflation)
+        _search(block, favoured)
+        _errors_within(block, brightness_variances, rows, found)
+        _errors_between(block, priors, rows, found)
+        _compare(block, endmembers, found[0], fits)
+        for p in range(_BLOCK):
+            if not total[p] > 0:  # nothing fits: any fractions are as likely as any others
                 for j in range(r):
-                    value = 0.0
-                    for i in range(r):
-                        value -= T[j, i] * z[i]
-                    x[j] = value
-            count = _search(T, x, present, scale, total, favoured, row)
-
-        total = 0.0
-        for j in range(r):
-            total += x[j] if count and present[j] and x[j] > 0 else 0.0
-        if not total > 0:  # nothing fits: any fractions are as likely as any others
+                    found[0, j, p] = found[3, j, p] = 1 / r
+                    found[1, j, p] = found[2, j, p] = flat_sd
+                    found[4, j, p] = 0.0
+                fits[0, p], fits[1, p] = 0.0, energy[p]
+        start, size = np.uint64(first), np.uint64(min(n - first, _BLOCK))
+        for layer in range(5):
             for j in range(r):
-                maps[0, p, j] = maps[3, p, j] = 1 / r
-                maps[1, p, j] = maps[2, p, j] = np.sqrt((r - 1) / (r + 1)) / r
-                maps[4, p, j] = 0.0
-            sums[0, p], sums[1, p] = 0.0, energy
-            continue
-
-        # With these materials: the weights' covariance and brightness, carried to the fractions.
-        whole = brightness = 0.0
-        for j in range(r):
-            f[j] = max(x[j], 0.0) / total if present[j] else 0.0
-            value = 0.0
-            for i in range(r):
-                value += T[j, i] if present[i] else 0.0
-            row[j] = value
-            whole += value if present[j] else 0.0
-            brightness += f[j] * f[j] * brightness_variances[j]
-        for j in range(r):
-            variances[j] = common[j] = 0.0
-            if present[j] and count > 1:
-                value = scale * (T[j, j] - 2 * f[j] * row[j] + f[j] * f[j] * whole) / total**2
-                value += f[j] * f[j] * (brightness + brightness_variances[j] * (1 - 2 * f[j]))
-                variances[j] = max(value, 0.0)
-                common[j] = np.sqrt(variances[j])
-
-        # With one material more or fewer: how likely that is, and how far the fractions would move.
-        for j in range(r):
-            maps[3, p, j], maps[4, p, j] = present[j], 0.0
-            variance = scale * T[j, j] if present[j] else -scale / T[j, j]
-            if (present[j] and count == 1) or not 0 < variance < np.inf:
-                continue
-            sd = np.sqrt(variance)
-            u = maps[4, p, j] = x[j] / sd if present[j] else x[j] * sd / scale
-            if present[j] and u > _REACH:
-                continue
-            odds = _odds(u, variance, total / (count - present[j]), priors[j])
-            chance = maps[3, p, j] = odds / (1 + odds)
-            if present[j]:
-                mean, square, slope = (1 - chance) * f[j], (1 - chance) * f[j] ** 2, 1 / T[j, j]
-                gained = row[j] * slope
-            else:
-                # If it could stand in for others unnoticed, it is rare only by the search's choice.
-                chance = max(chance, (variance / (variance + total**2)) ** 2 / 2)
-                mean = chance * min(_look_up(_MEAN, u) * sd / total, 1 / 2)
-                square = chance * min(_look_up(_MEAN_SQUARE, u) * variance / total**2, 1 / 3)
-                slope, gained = 1.0, row[j] + 1
-            for i in range(r):
-                if present[i] or i == j:
-                    move = (1.0 if i == j else T[j, i] * slope) - f[i] * gained
-                    variances[i] += move * move * square
-                    common[i] += abs(move) * mean
-
-        for j in range(r):
-            maps[0, p, j] = f[j]
-            maps[1, p, j] = min(np.sqrt(variances[j]), _LARGEST_SD)
-            maps[2, p, j] = min(common[j], maps[1, p, j])
-
-        along = length = gap = 0.0
-        for d in range(spanned):
-            value = 0.0
-            for j in range(r):
-                value += f[j] * endmembers[j, d]
-            fitted[d] = value
-        for d in range(spanned):
-            along += fitted[d] * coordinates[p, d]
-            length += fitted[d] * fitted[d]
-        along = along / length if along > 0 else 0.0
-        for d in range(spanned):
-            gap += (coordinates[p, d] - along * fitted[d]) ** 2
-        sums[0, p], sums[1, p] = along, misfit + gap
+                for p in range(size):
+                    maps[layer, j, start + p] = found[layer, j, p]
+        for p in range(size):
+            sums[0, start + p], sums[1, start + p] = fits[0, p], fits[1, p]

@@ -45,6 +45,11 @@ def coordinates(V: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return Y.T, outside
 
 
+def squared_lengths(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """Of pixels with the coordinates `inside` (n, k) and the squared remainders `outside`."""
+    return np.einsum("ij,ij->i", inside, inside) + outside
+
+
 def fit(
     W: np.ndarray, M: np.ndarray, *, sum_to_one: bool = False, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +58,13 @@ def fit(
     Returns H (r, n) and each column's squared residual (n,), in float64. A column's result
     depends on no other column. M is not copied if it is the transpose of a C-ordered float array.
     """
+    return fit_and_measure(W, M, sum_to_one, threads)[:2]
+
+
+def fit_and_measure(
+    W: np.ndarray, M: np.ndarray, sum_to_one: bool = False, threads: int = 1
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `fit`, and each column's squared length (n,), with no second pass over M."""
     W = np.asarray(W, np.float64)
     (m, r), n = W.shape, M.shape[1]
     lengths = np.sqrt(np.einsum("ij,ij->j", W, W))
@@ -64,21 +76,22 @@ def fit(
     V[:, : min(m, r)], A[:, :m] = factors.Q, factors.R.T
     guessing = r > MAPPED_RANK and np.linalg.cond(A) < _GUESSED_CONDITION
 
-    def fit_part(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fit_part(part: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         H, outside = coordinates(V, part)
-        inside = np.zeros_like(outside)
+        inside, squares = np.zeros_like(outside), squared_lengths(H.T, outside)
         H *= 1 / unit
         guesses = _supports(A, H, sum_to_one) if guessing else np.zeros((0, r), bool)
         fit_projected(A, sum_to_one, guesses, H.T, inside)
         H *= (unit / lengths)[:, None]
-        return H, outside + inside * unit**2
+        return H, outside + inside * unit**2, squares
 
     parts = min(threads, n // _PIXELS_PER_THREAD)
     if parts <= 1:
         return fit_part(M)
     with ThreadPoolExecutor(parts) as pool:
-        H, errors = zip(*pool.map(fit_part, np.array_split(M, parts, axis=1)), strict=True)
-    return np.hstack(H), np.concatenate(errors)
+        fitted = pool.map(fit_part, np.array_split(M, parts, axis=1))
+        H, errors, squares = map(np.hstack, zip(*fitted, strict=True))
+    return H, errors, squares
 
 
 def _supports(A: np.ndarray, Y: np.ndarray, sum_to_one: bool) -> np.ndarray:

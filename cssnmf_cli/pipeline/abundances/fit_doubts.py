@@ -14,6 +14,8 @@ _MANY_PIXELS = 0.05
 # Noise of this share is 12 dB, far below any working spectrometer.
 _LARGE_ERROR = 0.25
 _FLOOR_PIXELS = 2_000
+# The cost is cubic in the bands, and some of them show the noise as well as all.
+_FLOOR_BANDS = 512
 # What else a kind of abundance cannot fit.
 _CAUSES = {"hard": "they may be mixed, or ", "fcls": "their illumination may vary, or "}
 
@@ -24,7 +26,8 @@ def misfit_floor(pixels: np.ndarray, rank: int) -> float:
     Noise is what the middling singular direction beyond the rank holds; a dark pixel's residual
     is weighed against the scene's typical brightness, not its own.
     """
-    few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS)].astype(np.float64)
+    few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS), :: -(-pixels.shape[1] // _FLOOR_BANDS)]
+    few = few.astype(np.float64)
     beyond = singular_directions(few.T)[1][rank:]
     noise = math.sqrt(np.median(beyond) / max(few.shape)) if len(beyond) else 0.0
     return max(2 * noise, POOR_FIT * math.sqrt(np.median(np.square(few).mean(axis=1))))

@@ -8,8 +8,9 @@ from cssnmf_cli.model.fractions.learning import EXAMPLES, learn, spaced
 from cssnmf_cli.model.fractions.mixing import MixingModel
 from cssnmf_cli.model.fractions.shade import is_shade
 from cssnmf_cli.model.linalg import rescale
-from cssnmf_cli.model.nnls.abundances import fit, fractions
+from cssnmf_cli.model.nnls.abundances import fit_and_measure, fractions, squared_lengths
 from cssnmf_cli.model.settings import Scaling
+from cssnmf_cli.pipeline.abundances.storing import classes_of, stored
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import AbundanceKind
 from cssnmf_cli.pipeline.totals import Totals
@@ -58,42 +59,47 @@ class Fitter:
         """
         valid = np.ones(len(pixels), bool) if valid is None else valid
         scaled, divisors = scale_pixels(pixels, self.scaling)
-        # The projection has the pixels' lengths, and saves a pass over their bands.
-        projected = self.mixing.project(scaled) if self.mixing else (scaled, np.zeros(1))
-        inside, outside = projected
-        squared_norms = np.einsum("ij,ij->i", inside, inside, dtype=np.float64) + outside
+        by_material: dict[str, np.ndarray] = {}  # each is (rank, n)
         maps: dict[str, np.ndarray] = {}
         own = None
         if self.mixing:
+            projected = self.mixing.project(scaled)
             estimate = self.mixing.fit_projected(projected)
-            maps["abundances"], maps["brightness"] = estimate.fractions, estimate.brightness
-            maps["uncertainty"], maps["common_sd"] = estimate.sd, estimate.common_sd
+            weights, maps["brightness"] = estimate.fractions.T, estimate.brightness
+            by_material = {"uncertainty": estimate.sd.T, "common_sd": estimate.common_sd.T}
             # The totals judge the endmembers. Variation that is rightly left unfitted is no fault.
             own, squared = estimate.squared_residual, self.mixing.least_squared_residual(projected)
+            squared_norms = squared_lengths(*projected)
         elif self.kind == "hard":
+            squared_norms = np.einsum("ij,ij->i", scaled, scaled, dtype=np.float64)
             best, maps["brightness"], squared = _best_alone(self.endmembers, scaled, squared_norms)
-            maps["abundances"] = np.eye(len(self.endmembers))[best]
+            weights = np.eye(len(self.endmembers)).take(best, axis=1)
         else:
-            weights, squared = fit(self.endmembers.T, scaled.T, sum_to_one=self.kind == "fcls")
+            weights, squared, squared_norms = fit_and_measure(
+                self.endmembers.T, scaled.T, self.kind == "fcls"
+            )
+            weights = np.ascontiguousarray(weights)
             if self.kind == "scaled":
                 maps["brightness"], weights = weights.sum(axis=0), fractions(weights)
-            maps["abundances"] = weights.T
 
         def root_mean(squares: np.ndarray) -> np.ndarray:
             return np.sqrt(np.maximum(squares, 0) / pixels.shape[1]) * divisors
 
         maps["residual"] = root_mean(squared if own is None else own)
-        maps["classes"] = maps["abundances"].astype(np.float32).argmax(axis=1) + 1
         poor = (squared > POOR_FIT**2 * squared_norms) & (root_mean(squared) > self.misfit_floor)
+        counted = slice(None) if valid.all() else valid
         totals = Totals(
-            maps["abundances"][valid].sum(axis=0),
-            float(np.maximum(squared[valid], 0).sum()),
-            float(squared_norms[valid].sum()),
+            weights[:, counted].sum(axis=1),
+            float(np.maximum(squared[counted], 0).sum()),
+            float(squared_norms[counted].sum()),
             int(np.count_nonzero(poor & valid)),
         )
-        for name, values in maps.items():
-            maps[name] = values.astype(np.uint8 if name == "classes" else np.float32)
-            maps[name][~valid] = 0 if name == "classes" else np.nan
+        maps = {
+            name: np.where(valid, each, np.nan).astype(np.float32) for name, each in maps.items()
+        }
+        for name, values in {"abundances": weights, **by_material}.items():
+            maps[name] = stored(values, valid)
+        maps["classes"] = classes_of(maps["abundances"], valid)
         return maps, totals
 
 

@@ -84,7 +84,7 @@ def given_materials(
     lengths = np.linalg.norm(spectra, axis=1)
     if not lengths.any():
         raise InputError(f"{given.source}: every spectrum is zero in the bands that are used.")
-    typical = float(np.median(np.linalg.norm(pixels.astype(np.float64), axis=1)))
+    typical = float(np.median(np.einsum("ij,ij->i", pixels, pixels, dtype=np.float64) ** 0.5))
     alike = lengths[lengths > 0].min() / _OTHER_UNITS < typical < lengths.max() * _OTHER_UNITS
     if not alike and settings.abundances in ("nnls", "fcls") and settings.endmembers is not None:
         warnings.warn(
