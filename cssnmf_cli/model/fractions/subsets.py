@@ -9,7 +9,7 @@ A few materials are too few to vectorise over, so pixels go in blocks: the last 
 is the pixel. Only the lower triangle of T is kept.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import erfcx
@@ -46,7 +46,7 @@ class Block(NamedTuple):
         `leeway`.
     energy, misfit : (b,)
         The pixel's squared length, and the part of it beyond the endmembers' span.
-    scale, total, count : (b,)
+    scale, total, number : (b,)
         The factor of T, the sum of the weights, and how many are present.
     """
 
@@ -62,7 +62,7 @@ class Block(NamedTuple):
     misfit: np.ndarray
     scale: np.ndarray
     total: np.ndarray
-    count: np.ndarray
+    number: np.ndarray
 
     @classmethod
     def empty(cls, r: int, k: int) -> "Block":
@@ -99,7 +99,7 @@ def _start(
     inflation: float,
 ) -> None:
     """The unconstrained weights and their covariance."""
-    coordinates, T, x, present, z, squares, _, _, energy, misfit, scale, total, count = block
+    coordinates, T, x, present, z, squares, _, _, energy, misfit, scale, total, number = block
     r, shared = len(x), len(covariances) == 1
     cut, expected = np.zeros(_BLOCK), np.empty(_BLOCK)
     _product(to_weights, coordinates, z)
@@ -109,7 +109,7 @@ def _start(
             cut[p] += max(z[j, p], 0.0) * lengths[j]
     for p in range(_BLOCK):
         cut[p] = np.sqrt(energy[p]) / cut[p] if cut[p] > 0 else 0.0
-        expected[p], total[p], count[p] = energy[p] * residuals[r], 0.0, 0 if shared else r
+        expected[p], total[p], number[p] = energy[p] * residuals[r], 0.0, 0 if shared else r
     for j in range(r):
         for p in range(_BLOCK):
             weight = cut[p] * max(z[j, p], 0.0)
@@ -142,7 +142,7 @@ def _weigh(block: Block) -> None:
     A weight could be anywhere up to the mean of the others. One that is far less certain than that
     leaves the prior odds as they are.
     """
-    _, T, x, present, u, sd, place, leeway, _, _, scale, total, count = block
+    _, T, x, present, u, sd, place, leeway, _, _, scale, total, number = block
     for j in range(len(x)):
         for p in range(_BLOCK):
             variance = scale[p] * T[j, j, p] * (2 * present[j, p] - 1)
@@ -150,7 +150,7 @@ def _weigh(block: Block) -> None:
             u[j, p] = x[j, p] * inverse
             sd[j, p] = (present[j, p] * variance + (1 - present[j, p]) * scale[p]) * inverse
         for p in range(_BLOCK):
-            relative = (sd[j, p] * max(count[p] - present[j, p], 1.0)) ** 2
+            relative = (sd[j, p] * max(number[p] - present[j, p], 1.0)) ** 2
             leeway[j, p] = relative / (total[p] ** 2 + np.pi / 2 * relative)
             place[j, p] = (min(u[j, p], _REACH) + _REACH) * _STEPS if u[j, p] > -_REACH else 0.0
 
@@ -158,14 +158,15 @@ def _weigh(block: Block) -> None:
 @kernel_part
 def _sweep(block: Block, pixels: np.ndarray, chosen: np.ndarray, row: np.ndarray) -> None:
     """In each of `pixels`, take its `chosen` material out, or put it back."""
-    T, x, present, count = block.T, block.x, block.present, block.count
+    T, x, present, number = block.T, block.x, block.present, block.number
     r, pivots, values, factors = len(x), row[-1], row[-2], row[-3]
     for p in range(_BLOCK):
         pivots[p] = 0.0  # the other pixels stay as they are
+    j: Any  # unsigned, which spares every index the test for counting from the end
     for pixel in pixels:
         j = np.uint32(chosen[pixel])
         for i in range(np.uint32(r)):
-            row[i, pixel] = T[np.uint32(max(i, j)), np.uint32(min(i, j)), pixel]
+            row[i, pixel] = T[max(i, j), min(i, j), pixel]
         pivots[pixel], values[pixel] = 1 / T[j, j, pixel], x[j, pixel]
     for i in range(r):
         for p in range(_BLOCK):
@@ -179,10 +180,10 @@ def _sweep(block: Block, pixels: np.ndarray, chosen: np.ndarray, row: np.ndarray
         sign = 2 * present[j, pixel] - 1
         pivot = sign * pivots[pixel]
         for i in range(np.uint32(r)):
-            T[np.uint32(max(i, j)), np.uint32(min(i, j)), pixel] = row[i, pixel] * pivot
+            T[max(i, j), min(i, j), pixel] = row[i, pixel] * pivot
         T[j, j, pixel], x[j, pixel] = -pivots[pixel], values[pixel] * pivot
         present[j, pixel] -= sign
-        count[pixel] -= sign
+        number[pixel] -= sign
 
 
 @kernel_part
@@ -192,7 +193,7 @@ def _search(block: Block, priors: np.ndarray) -> None:
     The odds can lead in a circle, so a material that has left twice stays out.
     """
     x, present, u, place, leeway = block.x, block.present, block.u, block.place, block.leeway
-    total, count = block.total, block.count
+    total, number = block.total, block.number
     r = len(x)
     pixels, chosen = np.empty(_BLOCK, np.uint32), np.zeros(_BLOCK)
     evidence, urgency, row = np.zeros(_BLOCK), np.empty(_BLOCK), np.zeros((r + 3, _BLOCK))
@@ -216,8 +217,8 @@ def _search(block: Block, priors: np.ndarray) -> None:
                 odds = (prior * evidence[p]) ** 2 * leeway[j, p]
                 size = 1e6 if not abs(score) < 1e6 else abs(score)
                 negative = held & (x[j, p] <= 0)
-                unlikely = held & (count[p] > 1) & (score < _REACH) & (odds < 1)
-                wanted = ((odds > 1.000002) & (exits[j, p] < 2)) | (count[p] == 0)
+                unlikely = held & (number[p] > 1) & (score < _REACH) & (odds < 1)
+                wanted = ((odds > 1.000002) & (exits[j, p] < 2)) | (number[p] == 0)
                 likely = ~held & (score > 0) & wanted
                 need = 4e6 + size if negative else 3e6 - 1e6 * odds if unlikely else size * likely
                 chosen[p] += (j - chosen[p]) * (need > urgency[p])
@@ -241,7 +242,7 @@ def _errors_within(
 
     `sums` (r, b) receives each row of T, summed over the materials that are present.
     """
-    _, T, x, present, _, _, _, _, _, _, scale, total, count = block
+    _, T, x, present, _, _, _, _, _, _, scale, total, number = block
     r, f, variances, common = len(x), maps[0], maps[1], maps[2]
     whole, brightness = np.zeros(_BLOCK), np.zeros(_BLOCK)
     for p in range(_BLOCK):
@@ -269,14 +270,14 @@ def _errors_within(
             value = T[j, j, p] - 2 * share * sums[j, p] + share**2 * whole[p]
             value *= scale[p] / total[p] ** 2
             value += share**2 * (brightness[p] + own * (1 - 2 * share))
-            value = value if (value > 0) & (present[j, p] > 0) & (count[p] > 1) else 0.0
+            value = value if (value > 0) & (present[j, p] > 0) & (number[p] > 1) else 0.0
             variances[j, p], common[j, p] = value, np.sqrt(value)
 
 
 @kernel_part
 def _errors_between(block: Block, priors: np.ndarray, sums: np.ndarray, maps: np.ndarray) -> None:
     """With one material more or fewer: how likely that is, and how far the fractions would move."""
-    _, T, x, present, u, sd, place, leeway, _, _, _, total, count = block
+    _, T, x, present, u, sd, place, leeway, _, _, _, total, number = block
     f, variances, common, chances, scores = maps[0], maps[1], maps[2], maps[3], maps[4]
     work = np.empty((5, _BLOCK))
     evidence, means, squares, slopes, gained = work[0], work[1], work[2], work[3], work[4]
@@ -289,7 +290,7 @@ def _errors_between(block: Block, priors: np.ndarray, sums: np.ndarray, maps: np
         prior = priors[j]
         for p in range(_BLOCK):
             held, share, relative = present[j, p] > 0, f[j, p], sd[j, p] / total[p]
-            weighed = (relative > 0) & (relative < np.inf) & ~(held & (count[p] == 1))
+            weighed = (relative > 0) & (relative < np.inf) & ~(held & (number[p] == 1))
             doubtful = weighed & ~(held & (u[j, p] > _REACH))
             odds = prior * np.sqrt(leeway[j, p]) * evidence[p]
             chance = odds / (1 + odds)
