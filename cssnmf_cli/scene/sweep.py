@@ -26,6 +26,9 @@ _Task = tuple[int, Cube, Window, FileSizes]
 _PatchWork = Callable[[Cube, Window, Iterator["Tile"]], Outcome]
 _Read = Callable[[Cube, Window], Block]
 
+# Each task costs a cluster's client some milliseconds, so its tiles are this many times as large.
+_CLUSTER_TILES = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Tile:
@@ -135,7 +138,7 @@ class Scene:
         tasks = [
             (number, cube, window, sizes[number])
             for number, cube in self.cubes.items()
-            for window in (windows(number, cube) if windows else cube.windows(self.tile_pixels))
+            for window in (windows(number, cube) if windows else self._windows(cube))
         ]
         function = functools.partial(_attempt, work)
         self.progress(Step(task, 0, len(tasks) or 1))
@@ -152,6 +155,10 @@ class Scene:
             for number, group in itertools.groupby(numbered, lambda item: item[1][0][0]):
                 with self.tolerating(number):
                     gather(number, outcomes(group))
+
+    def _windows(self, cube: Cube) -> list[Window]:
+        times = 1 if self.runner.shares_memory else _CLUSTER_TILES
+        return cube.windows(self.tile_pixels or times * cube.window_pixels)
 
     def _reader(self) -> _Read:
         if not self.runner.shares_memory:
