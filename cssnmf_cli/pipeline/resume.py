@@ -95,7 +95,7 @@ def _require_same_run(run: Run, record: RunRecord, output: Path) -> None:
     if record.versions["cssnmf"] != __version__:
         raise InputError(f"{output} was begun by another version of cssnmf. {_ANEW}")
     changed = [
-        str(given.path)
+        next((stamp.path for stamp in given.files if stamp not in entry.files), str(given.path))
         for given, entry in zip(run.inputs, record.inputs, strict=True)
         if isinstance(entry, PendingInput) and entry.files != given.files
     ]

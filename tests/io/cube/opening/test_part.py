@@ -195,5 +195,5 @@ def test_a_batchs_command_repeats_it_and_resume_sees_a_changed_polygon(tmp_path,
     assert data_files(tmp_path / "repeated") == data_files(tmp_path / "out")
     unmix(cubes, "out", resume=True, **given)
     polygon(tmp_path / "a.geojson", [[1, 1], [15, 1], [1, 9]])
-    with pytest.raises(InputError, match="has changed"):
+    with pytest.raises(InputError, match=r"a\.geojson has changed"):
         unmix(cubes, "out", resume=True, **given)
