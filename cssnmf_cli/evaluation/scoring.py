@@ -23,7 +23,7 @@ Convention = Literal["peak", "truth"]
 
 _CONVENTIONS = {
     "peak": "fractions of spectra scaled to a peak of 1",
-    "truth": "fractions of spectra scaled to the peaks of the truth's",
+    "truth": "fractions of spectra scaled to the peaks of the reference's",
 }
 _NO_FRACTION_ABOVE = 1.5
 
@@ -59,7 +59,7 @@ class Evaluation:
     pixels_scored, abundance_convention
         How many pixels the abundances' scores rest on, and a sentence on their scale.
     reference
-        All of the truth's spectra, on those of the result's bands that it covers.
+        All of the reference's spectra, on those of the result's bands that it covers.
     overview
         A small picture of the maps that were scored: ours for each match, then the truth's.
     """
@@ -119,7 +119,7 @@ def evaluate(
     matching = spectra.matching
     if result.rank != len(reference.names):
         warnings.warn(
-            f"the result has {result.rank} endmembers and the truth {len(reference.names)}: "
+            f"the result has {result.rank} endmembers and the reference {len(reference.names)}: "
             f"the scores are of the {len(matching.found)} that match best.",
             ResultWarning,
             stacklevel=2,

@@ -125,7 +125,7 @@ def test_more_endmembers_than_the_truth_are_matched_as_far_as_they_go():
     write_truth("truth.mat", SPECTRA[:2], FRACTIONS[..., :2])
     unmix()
     outcome = cssnmf("evaluate", "out", "--truth", "truth.mat")
-    assert "has 3 endmembers and the truth 2" in outcome.stderr
+    assert "has 3 endmembers and the reference 2" in outcome.stderr
     assert outcome.stdout.splitlines()[3].startswith("(no match)  c")
     assert scores()["unmatched_endmembers"] == ["c"]
     assert scores()["abundance_rmse"] < 1e-5

@@ -38,6 +38,7 @@ def summary(result: "Result") -> str:
 
 def _table(result: "Result", width: int) -> list[str]:
     """A row for each material. A batch's areas are by cube, so they are left to areas.csv."""
+    from cssnmf_cli.io.result.load import record_of
     from cssnmf_cli.report.amounts import Amount
 
     def amount(value: float, sd: float | None) -> str:
@@ -50,7 +51,10 @@ def _table(result: "Result", width: int) -> list[str]:
     if areas and areas[0].area_m2 is not None:
         columns["square metres"] = [amount(each.area_m2 or 0, each.area_m2_sd) for each in areas]
     if result.spread is not None:
-        columns["pure pixels"] = [f"{count:,}" for count in result.pure_pixel_counts]
+        columns["pure pixels"] = [  # none are counted for a known spectrum, though it may have many
+            "-" if each.origin == "known" else f"{each.pure_pixels:,}"
+            for each in record_of(result).endmembers
+        ]
     rows = zip(("", *range(1, result.rank + 1)), ("material", *result.names), strict=True)
     lines = [f"  {number:>{len(str(result.rank))}}  {name:<{width}}" for number, name in rows]
     for title, cells in columns.items():

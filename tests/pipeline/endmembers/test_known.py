@@ -125,7 +125,8 @@ def test_a_batch_with_classes_is_resumed_and_repeated(tmp_path, monkeypatch):
     ]
     assert abs(result.cubes[1].read()[..., mine] - fractions(seed=1)[..., 0]).mean() < 0.02
 
-    cssnmf(*command, "-o", "whole")
+    printed = cssnmf(*command, "-o", "whole").stdout
+    assert [line[-2:] for line in printed.splitlines() if " ore " in line] == [" -"]
     cssnmf(*shlex.split(load_result("whole").command)[1:])
     assert data_files(Path("repeated")) == data_files(Path("whole"))
     Path("ore.csv").write_text(Path("ore.csv").read_text() + "\n")
