@@ -89,6 +89,20 @@ def spectrum_and_fit(page):
     return np.array(values).T
 
 
+def test_a_long_list_of_materials_shows_the_pixels_main_one(visit, tmp_path):
+    spectra = 0.1 + np.eye(BANDS, dtype=np.float32)[:14]
+    noise = np.random.default_rng(0).normal(0, 0.002, (6, 14, BANDS))
+    scene = write_scene(tmp_path / "scene.img", (spectra + noise).astype(np.float32))
+    given = scenes.write_spectra(tmp_path / "given.csv", spectra, "abcdefghijklmn")
+    cssnmf("unmix", scene, "--endmembers", given, "-o", tmp_path / "out")
+    page = visit(tmp_path / "out")
+    for material in 13, 0:
+        page.mouse.click(*spot(page, (2, material)))
+        row = page.locator(".pixel tbody tr").nth(material).bounding_box()
+        shown = page.locator(".pixel .rows").bounding_box()
+        assert -1 <= row["y"] - shown["y"] <= shown["height"] - row["height"] + 1
+
+
 def test_a_click_gives_what_the_files_hold(visit, out, cube):
     page, result = visit(out), load_result(out)
     for pixel in (0, 0), (ROWS - 1, COLUMNS - 1), (3, 10), (7, 11), ODD:

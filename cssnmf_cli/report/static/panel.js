@@ -37,6 +37,10 @@ export function startPanel(panel, cube, pixels, spectra) {
       row.querySelector(".share span").style.width = `${100 * value / whole}%`;
       row.classList.toggle("absent", Number(text) === 0);
     });
+    // A long list scrolls, and must not hide what the pixel is mostly made of.
+    const main = panel.querySelectorAll("tbody tr")[abundances.indexOf(Math.max(...abundances))];
+    const [row, list] = [main, part("rows")].map((each) => each.getBoundingClientRect());
+    part("rows").scrollTop += Math.max(row.bottom - list.bottom, Math.min(row.top - list.top, 0));
   }
 
   watchBands(part("charts"), spectra, showBand);
