@@ -10,11 +10,13 @@ from cssnmf_cli.io.base.bands import known_unit, to_nanometres
 # Whole words of a name. "Aerosol", "water vapour" and "cirrus" also name spectral bands.
 _ANCILLARY = {
     "quality or mask": r"b?qa\d*|qc|quality|flags?|[fc]?masks?|msk|scl|cl[dmp]|snw|(cld|snw)prb"
-    r"|datamask|clouds?|radsat|udm\d?|classification|uncertainty|nodata",
-    "angle": r"[sv][az]a|raa|zenith|azimuth|angles?|sol(az|zen?)|sen(az|zen?)|(sun|view)(az|zen?)",
+    r"|(data|cloud|water|snow)mask|clouds?|radsat|udm\d?|classification|uncertainty|nodata"
+    r"|sr aerosol|state \d+k?m|^(cs|cs cdf|clear|valid|shadow|haze( \w+)?|confidence)$",
+    "angle": r"[sv][az]a|raa|zenith|azimuth|angles?|sol(az|zen?)|sen(az|zen?)|(sun|view)(az|zen?)"
+    r"|[sv]zen|raz|^(slope|aspect|path length|cosine i)$",
     "atmosphere": r"aot\d*|aod\d*|wvp|cwv|opacity",
     "derived": r"tci|pvi|nd[vwsmb]i|evi|nbr|dem|elevation|latitude|longitude|thumb(nail)?|browse"
-    r"|preview|quicklook",
+    r"|preview|quicklook|day of year|num observations",
     "thermal": r"^st|lst",
 }
 _MOST_WORDS = 5  # a longer name is a description, such as the steps that ENVI applied
@@ -22,6 +24,15 @@ _WITH_UNIT = re.compile(r"(?<![\d.])(\d+\.?\d*)[\s_]*([^\W\d_]+(?:-1)?)")
 _BARE = re.compile(r"(?:.*\()?\s*X?(\d+\.\d+|(?<![(\d])\d+)\s*\)?")
 #: The common names of bands in STAC catalogues, by rising wavelength.
 _COLOURS = "coastal blue green yellow red rededge nir swir".split()  # noqa: SIM905
+# As the cameras of drones shorten them.
+_SHORT_COLOURS = {
+    "b": "blue",
+    "g": "green",
+    "gre": "green",
+    "r": "red",
+    "re": "rededge",
+    "reg": "rededge",
+}
 
 
 def ancillary_kind(name: str) -> str | None:
@@ -62,9 +73,13 @@ def look_like_wavelengths(numbers: np.ndarray) -> bool:
     return bool(not counted and numbers.max() < 20_000 and len(set(numbers)) == len(numbers))
 
 
-def natural_order(name: str) -> list[tuple[float, str]]:
-    """A key that sorts B2 before B10, B8A between B08 and B09, and blue before green."""
-    parts = re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", name.lower().replace("red_edge", "rededge"))
+def natural_order(name: str, as_colour: bool = False) -> list[tuple[float, str]]:
+    """A key that sorts B2 before B10, B8A between B08 and B09, and blue before green.
+
+    `as_colour`: a name such as G or RE stands for a colour.
+    """
+    name = _SHORT_COLOURS.get(name.lower(), name.lower()) if as_colour else name.lower()
+    parts = re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", name.replace("red_edge", "rededge"))
     return [
         (float(part), "")
         if part[0].isdecimal()
@@ -79,7 +94,7 @@ def _stated(name: str) -> tuple[float, str | None]:
     """The number and the unit in a name; NaN if it has no number that may be a wavelength."""
     text = name.strip()[-200:]
     for number, unit in reversed(_WITH_UNIT.findall(text)):
-        if known_unit(unit) not in (None, "m", "meter", "cm", "mm"):  # those are pixel sizes
+        if known_unit(unit) not in (None, "m", "meter", "cm", "mm", "m-1"):  # those are pixel sizes
             return float(number), unit
     bare = _BARE.fullmatch(text)
     return float(bare[1]) if bare else np.nan, None

@@ -23,16 +23,19 @@ _NANOMETRES_PER_UNIT = {
     "m": 1e9,
     "meter": 1e9,
     "angstrom": 0.1,
+    "\u00e5": 0.1,
 }
 # Units of frequency: the wavelength in nanometres is this number divided by the value.
 _RECIPROCAL_UNITS = {
     "wavenumber": 1e7,
     "cm-1": 1e7,
     "1/cm": 1e7,
+    "m-1": 1e9,
+    "1/m": 1e9,
     "ghz": 299_792_458.0,
     "mhz": 299_792_458e3,
 }
-_MICROMETRES_BELOW = 100
+_MICROMETRES_BELOW, _METRES_BELOW = 100, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +111,8 @@ def to_nanometres(
         warnings.warn(message, InputWarning, stacklevel=2)
         return None, None
     if unit is None and values.max() < _MICROMETRES_BELOW:
-        unit = "um"
-        message = f"{name}: its wavelengths have no unit; they are read as micrometres."
+        unit, called = ("m", "metres") if values.max() < _METRES_BELOW else ("um", "micrometres")
+        message = f"{name}: its wavelengths have no unit; they are read as {called}."
         warnings.warn(message, InputWarning, stacklevel=2)
     if unit in _RECIPROCAL_UNITS:
         nanometres = _RECIPROCAL_UNITS[unit] / values

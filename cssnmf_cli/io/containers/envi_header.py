@@ -32,6 +32,11 @@ DATA_TYPES = {
 _STRUCTURE = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
 _DARKEST = 0.02  # no scene's brightest reflectance is lower
 _CENTRES = ("wavelength", "wavelengths", "wavenumber", "wavenumbers")
+_GAINS_OR_OFFSETS = (
+    "data reflectance gain values",
+    "data gain values",
+    "data reflectance offset values",
+)
 _LIST_PUNCTUATION = str.maketrans({",": ";", "{": "(", "}": ")"})
 
 
@@ -111,7 +116,8 @@ class Header:
 
         `peak` gives a large stored value, which tells whether two scales are the same one.
         """
-        kind = "data reflectance" if "data reflectance gain values" in self.fields else "data"
+        stated = (key for key in _GAINS_OR_OFFSETS if key in self.fields)
+        kind = next(stated, "data gain values").rsplit(" ", 2)[0]
         gains, offsets = (self.numbers(f"{kind} {key} values", bands) for key in ("gain", "offset"))
         if kind != "data" and "data gain values" in self.fields:
             self._warn("it has gains for both radiance and reflectance; it is read as reflectance.")
@@ -133,6 +139,15 @@ class Header:
                         "its gains give reflectance already, so its scale factor is ignored."
                     )
                 divisor = None
+        if (
+            divisor
+            and divisor <= 0.01
+            and gains is None
+            and peak
+            and _DARKEST < peak() * divisor < 2
+        ):
+            self._warn(f"its values are counts, so its scale factor, {divisor:g}, multiplies them.")
+            divisor = 1 / divisor
         if divisor not in (None, 1):
             gains = (np.ones(bands) if gains is None else gains) / divisor
             offsets = None if offsets is None else offsets / divisor

@@ -35,6 +35,10 @@ _WAVELENGTH_NAMES = (
     "wavlen",
     "wl",
     "wvl",
+    "wv",
+    "wave",
+    "waves",
+    "wavelength_um",
     "lambda",
     "wavenumber",
     "wavenumbers",
@@ -154,7 +158,7 @@ class MatFile:
         if centres is None:
             return None, None
         widths = self.vector(("fwhm_nm", "fwhm"), bands)
-        units = "nm" if centres[0].endswith("_nm") else None
+        units = centres[0][-2:] if centres[0].endswith(("_nm", "_um")) else None
         units = "cm-1" if centres[0] in _WAVELENGTH_NAMES[-3:] else units
         return to_nanometres(centres[1], widths[1] if widths else None, units, self.path)
 

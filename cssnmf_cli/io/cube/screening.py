@@ -88,7 +88,10 @@ class Examination:
 
 def _conclude(cube: Cube, summary: Summary, probe: Probe) -> Screening:
     if len(cube.bands) == 1:
-        raise InputError(f"{cube.name}: it has only one band in use; unmixing needs a spectrum.")
+        advice = " If each file is a band, name their folder." * (cube.source_band_count == 1)
+        raise InputError(
+            f"{cube.name}: it has only one band in use; unmixing needs a spectrum.{advice}"
+        )
     if not cube.keeps("dead-bands") and (empty := summary.empty_bands()).any():
         return Screening(cube.without_bands(cube.band_numbers[empty], EMPTY), redo=True)
     constant = summary.low == summary.high

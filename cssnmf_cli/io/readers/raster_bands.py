@@ -14,6 +14,13 @@ from cssnmf_cli.io.containers.envi_header import Header, find_header, read_heade
 from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, describes_tiff
 
 Texts = Sequence[str | None]
+_CENTRES = (
+    "wavelength",
+    "wavelength_nm",
+    "center_wavelength",
+    "central_wavelength",
+    "netcdf_dim_wavelength",
+)
 
 
 class BandTags:
@@ -39,7 +46,8 @@ class BandTags:
     def wavelengths(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Band centres and widths in nanometres, from the most exact place that has them."""
         count = len(self.indexes)
-        centres = self._by_band(self.tags, "wavelength")
+        key = next((key for key in _CENTRES if any(key in tags for tags in self.tags)), "")
+        centres = self._by_band(self.tags, key)
         stated = (
             tags.get("wavelength_units") for tags in (*self.tags, _lower(self.dataset.tags()))
         )
@@ -76,7 +84,11 @@ class BandTags:
         if centres is not None:
             widths = self._by_band(imagery, "fwhm_um")
             yield to_nanometres(centres, widths, "um", self.path, self.ancillary)
-        yield wavelengths_in_names(self.names, self.path, self.ancillary), None
+        tagged = [tags.get("wavelength", "") for tags in self.tags]  # such as `412 nm`
+        yield (
+            wavelengths_in_names(tagged if any(tagged) else self.names, self.path, self.ancillary),
+            None,
+        )
 
     def _by_band(self, tags: list[dict[str, str]], key: str) -> np.ndarray | None:
         """The numbers under `key`, if every band of the spectrum has one."""

@@ -62,7 +62,7 @@ FORMATS = (
     Format(
         "a table of pixels",
         "table.pixel_table:open_table",
-        (".csv", ".tsv", ".txt", ".xlsx", ".xls"),
+        (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"),
     ),
     Format("ENVI", "envi:open_by_binary", test=_is_file),
     Format("other GDAL rasters", "raster:open_raster_file", test=_is_file),

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,10 @@ def open_tiff(path: Path, request: Request) -> Source:
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())
     with reading(path, Exception), tifffile.TiffFile(path) as file:
-        series = max(file.series, key=lambda each: each.keyframe.size)
+        sizes: Counter[tuple[int, ...]] = Counter()  # a preview may be larger than any one band
+        for each in file.series:
+            sizes[each.keyframe.shape] += each.size
+        series = max(file.series, key=lambda each: sizes[each.keyframe.shape])
         alike = [each for each in file.series if each.keyframe.shape == series.keyframe.shape]
         pages: list[Any] = [page for each in alike for page in each.pages]
         if any(page is None or page.parent is not file for page in pages):
@@ -161,6 +165,8 @@ def _open_pages(
     from cssnmf_cli.io.readers.cf.variables import open_variable
 
     first = open_gdal(path)  # for the nodata value and the position
+    if (first.layout.rows, first.layout.columns) != array.shape[1:]:  # that page is a preview
+        first = replace(first, layout=replace(first.layout, nodata=None, crs=None, transform=None))
     attributes = Attributes(described | {"_FillValue": first.layout.nodata})
     is_placed = first.layout.transform is not None
     dimensions = ("page", "row", "column") if is_named or is_placed else ("",) * 3

@@ -19,6 +19,7 @@ _SPAN, _SLICES = 160, 32  # the sample: at most so many slices, from so wide a p
 _FEWEST_SLICES, _MANY_BANDS = 3, 12
 # By what factor one reading's residuals must be smaller than another's, to be sure or to doubt.
 _SURE, _DOUBTFUL = 3.0, 1.5
+_UNLIKE = 8.0  # the rows and the columns of an image differ by less
 _ROUNDING = 1e-10  # a smaller share of the energy is only rounding
 
 
@@ -75,7 +76,7 @@ def find_axes(
     places = [at for at in places if sides[at] > 1] or places
     if len(places) < 2:
         return with_bands_at(places[0] if places else usual)
-    seen = _judge(_sample(sides, read), places)
+    seen = _judge(_sample(sides, read), places, usual)
     if seen.is_sure and seen.axis is not None:
         chosen, is_told = seen.axis, seen.axis != usual
     else:
@@ -126,7 +127,7 @@ def _sample(sides: tuple[int, ...], read: Slicer) -> np.ndarray:
     return usable(middle[tuple(slice(None, None, -(-span // _SLICES)) for span in spans)])
 
 
-def _judge(sample: np.ndarray, places: list[int]) -> _Evidence:
+def _judge(sample: np.ndarray, places: list[int], usual: int) -> _Evidence:
     count = min(sample.shape)
     if count < _FEWEST_SLICES:
         return _Evidence()
@@ -137,6 +138,8 @@ def _judge(sample: np.ndarray, places: list[int]) -> _Evidence:
         lead, unlike = np.minimum(one, other) - left[axis], np.abs(one - other).max()
         if lead.max() < np.log(_DOUBTFUL) or not _could_be_spectra(stacks[axis]):
             continue
+        if (rival := _long_rival(stacks, axis)) in places and axis != usual:
+            return _Evidence(None if rival == usual else rival, has_pattern=True)
         # A plain scene is of low rank along its rows too, but then all axes end at the noise.
         if lead[-1] > np.log(_DOUBTFUL) and lead.max() > max(np.log(_SURE), unlike / 2):
             return _Evidence(axis, True, True)
@@ -145,6 +148,16 @@ def _judge(sample: np.ndarray, places: list[int]) -> _Evidence:
     shuffled = np.random.default_rng(0).permutation(sample.ravel()).reshape(sample.shape)
     by_chance = residuals(shuffled, count)[-1]
     return _Evidence(has_pattern=min(each[-1] for each in left) < by_chance - np.log(_SURE))
+
+
+def _long_rival(stacks: list[np.ndarray], axis: int) -> int | None:
+    """A few like slices may be the rows of a thin image: the other axis that seems spectral."""
+    one, other = (at for at in range(3) if at != axis)
+    count = min(len(stacks[one]), len(stacks[other]))
+    if len(stacks[axis]) >= _MANY_BANDS or count < _MANY_BANDS:
+        return None
+    lead = residuals(stacks[other], count) - residuals(stacks[one], count)
+    return None if np.abs(lead).max() < np.log(_UNLIKE) else one if lead.mean() > 0 else other
 
 
 def _could_be_spectra(stack: np.ndarray) -> bool:

@@ -32,6 +32,7 @@ def write_bands(folder, names, pattern="{}.tif", **profile):
         ([f"scan_band{n}_v2" for n in range(1, 13)], None),
         (["B02", "B08", "B8A", "B09", "B11"], None),
         (["blue", "green", "red", "rededge1", "nir", "swir16", "swir22"], None),
+        (["DJI_G", "DJI_R", "DJI_RE", "DJI_NIR"], None),
         (["leaf_450nm", "leaf_950.5nm", "leaf_1050nm"], [450, 950.5, 1050]),
         (["img_0301", "img_0302", "img_0303"], None),
     ],
@@ -42,9 +43,10 @@ def test_bands_come_in_their_natural_order(tmp_path, names, wavelengths):
     assert cube.files == tuple(tmp_path / f"{name}.tif" for name in names)
 
 
-def test_other_files_are_left_out_and_named(tmp_path):
-    write_bands(tmp_path, ["B1", "B2", "B3", "QA_PIXEL", "SZA"], "x_{}.tif")
-    write_raster(tmp_path / "x_B4.tif", COUNTS[..., :1], crs="EPSG:32632")
+@pytest.mark.parametrize("pattern", ["x_{}.tif", "HLS.L30.T11SKB.2020123T183000.v2.0.{}.tif"])
+def test_other_files_are_left_out_and_named(tmp_path, pattern):
+    write_bands(tmp_path, ["B1", "B2", "B3", "QA_PIXEL", "SZA"], pattern)
+    write_raster(tmp_path / pattern.format("B4"), COUNTS[..., :1], crs="EPSG:32632")
     with pytest.warns(InputWarning, match=r"QA_PIXEL \(quality.*SZA \(angle.*B4 \(another size"):
         assert_cube(opened(tmp_path), COUNTS[..., :3], None, TRANSFORM, 32633)
 
@@ -176,3 +178,10 @@ def test_sentinel_2_is_averaged_to_20_m_and_loses_its_offset(tmp_path, level, ki
             cube = opened(path)
         assert (len(told), cube.bands.names) == (2, tuple(used))
         assert_cube(cube, expected, [492.4, 664.6, 704.1, 832.8, 864, 1613.7], grid(20), 32633)
+
+
+@pytest.mark.parametrize(
+    "name", ["cloudmask", "sr_aerosol", "cs_cdf", "sur_refl_szen", "state_1km"]
+)
+def test_earth_engines_other_layers_are_no_bands(name):
+    assert ancillary_kind(name)

@@ -130,6 +130,8 @@ def test_two_cubes_need_variable(tmp_path):
     [
         ("wavenumber", 1e7 / WAVELENGTHS, {}),
         ("nu", 1e7 / WAVELENGTHS, {"units": "cm^-1"}),
+        ("wavenumber", 1e9 / WAVELENGTHS, {"units": "m-1"}),
+        ("wavelength", 10 * WAVELENGTHS, {"units": "\u00c5"}),
         ("band", WAVELENGTHS, {}),
         ("k", WAVELENGTHS / 1e9, {"units": "m", "standard_name": "radiation_wavelength"}),
         ("lambda_um", (WAVELENGTHS / 1e3).astype("f4"), {}),
@@ -138,6 +140,56 @@ def test_two_cubes_need_variable(tmp_path):
 def test_wavelengths_by_any_name_and_unit(name, values, attributes):
     cube = xr.DataArray(CUBE, {name: (name, values, attributes)}, ("a", name, "b"))
     assert_cube(opened(cube), CUBE.transpose(0, 2, 1), WAVELENGTHS)
+
+
+def test_wavelengths_in_metres_that_do_not_say_so():
+    with pytest.warns(InputWarning, match="read as metres"):
+        assert_cube(opened(dataset().assign_coords(wavelength=WAVELENGTHS / 1e9)), CUBE, **PLACE)
+
+
+@pytest.mark.parametrize(
+    ("y", "x"), [("yc", "xc"), ("south_north", "west_east"), ("utm_n", "utm_e")]
+)
+def test_other_names_of_rows_and_columns(y, x):
+    assert_cube(opened(dataset().rename(y=y, x=x).transpose(x, y, ...)), CUBE, **PLACE)
+
+
+def test_plain_hdf5_with_its_coordinates_and_each_cubes_wavelengths_beside_it(tmp_path):
+    with h5py.File(path := tmp_path / "x.h5", "w") as file:
+        file.update(vnir=scene().transpose(1, 0, 2), swir=scene(11, 7), x=X[:11], y=Y[:7])
+        file.update(vnir_wavelength=WAVELENGTHS, swir_wavelength=WAVELENGTHS + 1000)
+    assert_cube(opened(path, variable="vnir"), scene(), WAVELENGTHS, TRANSFORM)
+    assert_array_equal(opened(path, variable="swir").wavelengths_nm, WAVELENGTHS + 1000)
+
+
+def test_a_cube_is_taken_over_images_whatever_its_name_and_images_alone_are_none():
+    images = dict.fromkeys(("chlorophyll", "wind"), (("y", "x"), CUBE[..., 0]))
+    data = dataset().assign(images).rename(rho="rho_cloud_masked")
+    assert_cube(opened(data), CUBE, **PLACE)
+    with pytest.raises(InputError, match="there is no cube in it"):
+        opened(data.drop_vars("rho_cloud_masked"))
+
+
+@pytest.mark.parametrize("pattern", ["B{:02}", "Oa{:02}_reflectance"])
+def test_bands_that_are_each_a_series_of_images(pattern):
+    series = np.stack([CUBE + 1, CUBE, CUBE + 2])
+    bands = {pattern.format(at + 1): (("time", "y", "x"), series[..., at]) for at in range(12)}
+    data = xr.Dataset(bands, {"y": Y, "x": X})
+    with pytest.raises(InputError, match="series of images") as refusal:
+        opened(data)
+    advised = str(refusal.value).split('"')[1]
+    assert_cube(opened(data, variable=advised), CUBE + 1, None, TRANSFORM)
+    assert_cube(opened(data, variable=advised[:-1] + "2"), CUBE, None, TRANSFORM)
+    assert_cube(opened(data.isel(time=1)), CUBE, None, TRANSFORM)
+
+
+def test_unidatas_utm_and_a_projection_that_is_not_known():
+    ellipsoid = {"semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563}
+    utm = {"grid_mapping_name": "universal_transverse_mercator", "utm_zone_number": 33}
+    crs = opened(dataset(mapping=ellipsoid | utm)).crs
+    assert {"proj": "utm", "zone": 33}.items() <= crs.to_dict().items()
+    with pytest.warns(InputWarning, match="coordinate system cannot be read"):
+        assert opened(dataset(mapping=ellipsoid | {"grid_mapping_name": "other"})).crs is None
 
 
 def test_indices_are_neither_wavelengths_nor_positions():

@@ -42,6 +42,22 @@ def test_pixel_indices_run_down_the_image(table, pattern):
         assert_cube(opened(path), CUBE, WAVELENGTHS)
 
 
+def test_pixel_indices_listed_from_the_highest_y_count_from_the_bottom(table):
+    assert_cube(opened(table(["x", "y", *WAVELENGTHS], [COLUMN, 6 - ROW])), CUBE, WAVELENGTHS)
+
+
+@pytest.mark.parametrize("names", [["POINT_X", "POINT_Y"], ["utm_x", "utm_y"], ["East", "North"]])
+def test_other_names_of_positions_and_bands(table, names):
+    bands = (f"B{number} ({nm} nm)" for number, nm in enumerate(WAVELENGTHS, 1))
+    assert_cube(opened(table([*names, *bands], MAP)), CUBE, WAVELENGTHS, TRANSFORM)
+
+
+def test_a_few_wavelengths_among_many_other_columns(table):
+    path = table(["x", "y", *WAVELENGTHS[:4], *"abcdefgh"], MAP)
+    with pytest.warns(InputWarning, match="left out the columns a, b"):
+        assert_cube(opened(path), CUBE[..., :4], WAVELENGTHS[:4], TRANSFORM)
+
+
 def test_degrees_wavenumbers_and_other_columns(table):
     header = ["id", "lat", "lon", "moisture", *(f"{1e7 / nm:.8f} cm-1" for nm in WAVELENGTHS)]
     path = table(header, [np.arange(77), 50 - ROW / 100, 10 + COLUMN / 100, ROW * 0.3])
@@ -80,10 +96,25 @@ def test_scattered_points_are_a_list(table):
         assert_cube(opened(path), PIXELS[:, None], WAVELENGTHS)
 
 
-@pytest.mark.parametrize("header", [[], ["Wavelength (nm)", *"abcdefghijkl"]])
+@pytest.mark.parametrize(
+    "header",
+    [[], ["Wavelength (nm)", *"abcdefghijkl"], ["X-Axis", *(f"scan {n}" for n in range(12))]],
+)
 def test_a_band_in_each_row_is_refused(table, header):
     with pytest.raises(InputError, match="--endmembers"):
         opened(table(header, [400 + 10 * np.arange(77)]))
+
+
+def test_a_first_pixel_that_lacks_its_x_is_no_header(tmp_path):
+    rising = np.sort(PIXELS)
+    rows = [
+        ["x", "y", *(f"R{nm}" for nm in WAVELENGTHS)],
+        *np.c_[MAP[0], ROW / 99, rising].tolist(),
+    ]
+    rows[1][0] = "n/a"
+    (path := tmp_path / "x.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    with pytest.warns(InputWarning, match="not lie on an even grid|list of 77"):
+        assert_cube(opened(path), rising[:, None], WAVELENGTHS)
 
 
 def test_a_faulty_row_is_named(table):

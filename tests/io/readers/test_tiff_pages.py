@@ -33,9 +33,10 @@ def test_a_page_for_each_band(tif, storage):
     assert_cube(opened(tif), CUBE)
 
 
-def test_pages_added_one_by_one_after_a_thumbnail(tif):
+@pytest.mark.parametrize("side", [4, 20])
+def test_pages_added_one_by_one_after_a_preview(tif, side):
     with tifffile.TiffWriter(tif) as file:
-        file.write(np.zeros((4, 4, 3), "u1"), photometric="rgb")
+        file.write(np.zeros((side, side, 3), "u1"), photometric="rgb")
         for page, nm in zip(PAGES, WAVELENGTHS, strict=True):
             file.write(page, description=f"{nm} nm", metadata=None)
     assert_cube(opened(tif), CUBE, WAVELENGTHS)

@@ -56,6 +56,16 @@ def test_a_scene_too_plain_to_tell_is_read_as_usual_with_a_warning_or_asked_abou
         opened(path)
 
 
+def test_the_few_rows_of_a_thin_image_are_not_its_bands(tmp_path, data):
+    thin = read_all(opened(data("jasper/jasperRidge2_R198.mat")))[:3]
+    np.save(path := tmp_path / "x.npy", thin)
+    with pytest.warns(InputWarning, match="as is usual"):
+        assert_cube(opened(path), thin)
+    np.save(path, thin.transpose(2, 0, 1))
+    with pytest.raises(InputError, match="--axes band,row,column"):
+        opened(path)
+
+
 def test_an_array_from_python_has_its_bands_last_whatever_its_values():
     assert_cube(opened(CUBE.transpose(2, 0, 1)), CUBE.transpose(2, 0, 1))
 
@@ -187,3 +197,21 @@ def test_datums_that_gdal_does_not_know(tmp_path):
         assert crs("37, South, Arc 1960, units=Meters") == 32737
     with pytest.warns(InputWarning, match="names no datum"):
         crs("11, North")
+
+
+def test_a_scale_factor_that_is_meant_to_multiply_and_an_offset_alone(tmp_path):
+    header = write_envi(tmp_path / "a.img", (CUBE * 1e4).round(), reflectance_scale_factor=1e-4)
+    with pytest.warns(InputWarning, match="0.0001, multiplies"):
+        assert_cube(opened(header), CUBE, atol=1e-4)
+    offsets = listed([-1] * 12)
+    header = write_envi(tmp_path / "b.img", CUBE + 1, data_reflectance_offset_values=offsets)
+    assert_cube(opened(header), CUBE)
+
+
+@pytest.mark.parametrize(("key", "text"), [("center_wavelength", "{}"), ("wavelength", "{} nm")])
+def test_other_spellings_of_a_bands_wavelength_tag(tmp_path, key, text):
+    def tag(dataset):
+        for number, nm in enumerate(WAVELENGTHS, 1):
+            dataset.update_tags(number, **{key: text.format(nm)})
+
+    assert_allclose(opened(write_raster(tmp_path / "x.tif", CUBE, tag)).wavelengths_nm, WAVELENGTHS)

@@ -1,6 +1,7 @@
 """Units, attributes and workbooks: what a table holds beside its values."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -178,6 +179,14 @@ def test_a_workbook_is_read_as_its_table(tmp_path, layout):
     book.save(tmp_path / "x.xlsx")
     with pytest.warns(InputWarning, match="only its largest sheet, `data`"):
         assert_same(read_spectra(tmp_path / "x.xlsx"))
+
+
+@pytest.mark.parametrize("name", ["xlwt.xls", "odfpy.ods"])
+def test_other_workbooks_as_those_libraries_write_them(name):
+    found = read_spectra(Path(__file__).with_name("workbooks") / name)
+    assert found.names == ("soil", "gr\u00e4s")
+    assert_array_equal(found.wavelengths_nm, [400, 410.5, 420])
+    assert_array_equal(found.values, [[0.11, 0.125, 0.12], [0.03, np.nan, 0.04]])
 
 
 def test_a_formula_that_failed_is_no_value(tmp_path):

@@ -15,6 +15,15 @@ from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
 from cssnmf_cli.io.containers.sliced import SlicedArray
 
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
+_DIMENSIONS = (
+    "dimension_labels",
+    "dimension_names",
+    "dimensionnames",
+    "_array_dimensions",
+    "dimensions",
+    "dims",
+    "axes",
+)
 
 
 def read_tree(path: Path) -> Tree:
@@ -57,8 +66,7 @@ def _dimensions(dataset: h5py.Dataset, attributes: Attributes) -> tuple[str, ...
     if dataset.ndim == 1 and dataset.is_scale:
         return (posixpath.basename(dataset.name),)
     # NeXus names them on the group, and other writers in an attribute of their own.
-    stated = attributes.text("dimension_labels", "dimensionnames", "dimensions", "dims", "axes")
-    stated = stated or _attributes(dataset.parent).text("axes")
+    stated = attributes.text(*_DIMENSIONS) or _attributes(dataset.parent).text("axes")
     words = stated.replace(",", " ").replace(":", " ").split()
     names = words if len(words) == dataset.ndim else [""] * dataset.ndim
     for axis, dimension in enumerate(dataset.dims):

@@ -65,7 +65,7 @@ def _on_bands(cube: Cube, doubtful: list[int]) -> list[str]:
     if doubtful:
         found.append(
             f"{_too_noisy(doubtful)}, but may hold signal and so kept. "
-            "If that spoils the result, choose the others with --bands, or use --exclude-nm."
+            "If that spoils the result, choose the others with --bands."
         )
     return found
 

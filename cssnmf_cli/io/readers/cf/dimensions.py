@@ -1,6 +1,8 @@
 """Which dimension of a variable is the rows, the columns and the bands."""
 
+import posixpath
 import re
+from dataclasses import replace
 from typing import cast
 
 from cssnmf_cli.errors import InputError
@@ -11,11 +13,11 @@ from cssnmf_cli.io.containers.labelled.tree import Tree, Variable
 # The first that matches a name counts: `pixels_per_line` are columns, and `band_x` are bands.
 _NAMES = (
     (BAND, r".*(wave ?(len|num)|band|channel|spectra|spectrum|raman|lambda|frequenc|energy).*"),
-    (BAND, r"(.* )?(w[vl]|wvl|wav|wave|wn|chan)s?( .*)?"),
+    (BAND, r"(.* )?(w[vl]|wvl|cwl|wav|wave|wn|chan)s?( .*)?"),
     (COLUMN, r"(.* )?(n?x|xdim|r?lon|long|longitude|easting|n?col|column|sample|pixel)s?( .*)?"),
-    (COLUMN, r"width|(.* )?a?cross ?track( .*)?"),
+    (COLUMN, r"width|xc|(.* )?(east|utm e)|(.* )?a?cross ?track( .*)?"),
     (ROW, r"(.* )?(n?y|ydim|r?lat|latitude|northing|n?row|n?line|scan|scanline|frame)s?( .*)?"),
-    (ROW, r"height|(.* )?(down|along) ?track( .*)?"),
+    (ROW, r"height|yc|(.* )?(north|utm n)|(.* )?(down|along) ?track( .*)?"),
 )
 _STANDARD_NAMES = {
     **dict.fromkeys(("projection_x_coordinate", "longitude", "grid_longitude"), COLUMN),
@@ -62,6 +64,21 @@ def _role(tree: Tree, variable: Variable, axis: int) -> int | None:
     return next((role for role in clues if role is not None), None)
 
 
+def with_listed_dimensions(tree: Tree, variable: Variable) -> Variable:
+    """Plain HDF5 names no dimension, but an `x` and a `y` beside a cube may each fit one side."""
+    if len(variable.shape) != 3 or any(variable.dimensions):
+        return variable
+    names = ["", "", ""]
+    for each in tree.near(variable):
+        is_beside = posixpath.dirname(each.path) == posixpath.dirname(variable.path)
+        fits = len(each.shape) == 1 and variable.shape.count(each.shape[0]) == 1
+        if is_beside and fits and role_of_name(each.name) in (ROW, COLUMN):
+            axis = variable.shape.index(each.shape[0])
+            names[axis] = names[axis] or each.name
+    is_image = {ROW, COLUMN} <= set(map(role_of_name, names))
+    return replace(variable, dimensions=tuple(names)) if is_image else variable
+
+
 def named_axes(found: list[int | None], band_axis: int | None = None) -> Axes | None:
     """The order of three dimensions, if their roles settle it; rows come first where it is open."""
     if band_axis is None:
@@ -91,10 +108,11 @@ def without_extra_dimensions(tree: Tree, variable: Variable) -> Variable:
     return variable
 
 
-def one_step(tree: Tree, variable: Variable, step: int) -> Variable:
+def one_step(tree: Tree, variable: Variable, step: int, is_band: bool = False) -> Variable:
     """The 1-based `step` of the first dimension that is neither rows, columns nor bands."""
     found = roles(tree, variable)
     extra = [axis for axis, role in enumerate(found) if role is None and variable.shape[axis] > 1]
-    if len(variable.shape) < 4 or not extra or not 1 <= step <= variable.shape[extra[0]]:
+    is_deep = len(variable.shape) > 3 or (is_band and len(variable.shape) == 3)
+    if not is_deep or not extra or not 1 <= step <= variable.shape[extra[0]]:
         raise InputError(f"{tree.name}: {variable} has no step {step}. Correct --variable.")
     return variable.at(extra[0], step - 1)

@@ -18,7 +18,16 @@ from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster
 from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
 from cssnmf_cli.io.readers.cf.dimensions import role_of_name, stated_role
 
-_CRS_TEXTS = ("crs_wkt", "spatial_ref", "esri_pe_string", "crs", "proj:wkt2", "proj:code", "proj4")
+_CRS_TEXTS: tuple[str, ...] = (
+    "crs_wkt",
+    "spatial_ref",
+    "esri_pe_string",
+    "crs",
+    "proj:wkt2",
+    "proj:code",
+    "proj4",
+)
+_CRS_TEXTS += ("coordinate_system_string",)
 _CRS_CODES = ("epsg_code", "epsg", "proj:epsg")
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
 
@@ -150,8 +159,10 @@ def _mapping(tree: Tree, variable: Variable) -> Variable | None:
 
 def _crs(described: list[Attributes], name: str, mapping: Variable | None) -> CRS | None:
     texts = [each.text(key) for each in described for key in (*_CRS_TEXTS, *_CRS_CODES)]
+    # Often this one only names the kind of projection.
+    also = [each.text("projection") for each in described]
     with rasterio.Env():
-        for text in filter(None, texts):
+        for text in filter(None, [*texts, *(each for each in also if not each.isdecimal())]):
             # Other text is not handed over, as GDAL would take it for the name of a file.
             if re.match(r"(?i)\d+$|(epsg|esri|ogc|iau\w*):|\+\w+=|\w+\[", text):
                 try:
@@ -167,7 +178,20 @@ def _crs(described: list[Attributes], name: str, mapping: Variable | None) -> CR
 
 def _from_parameters(attributes: Attributes) -> CRS | None:
     """GDAL knows CF's projections, so it is shown a tiny file that has only this mapping."""
-    if attributes.text("grid_mapping_name") == "latitude_longitude":
+    kind, zone = attributes.text("grid_mapping_name"), attributes.numbers("utm_zone_number")
+    if kind == "universal_transverse_mercator" and zone is not None:
+        # Unidata's, which GDAL lacks. A zone south of the equator is negative.
+        attributes = Attributes(
+            attributes.raw
+            | {
+                "grid_mapping_name": "transverse_mercator",
+                "longitude_of_central_meridian": 6 * abs(float(zone[0])) - 183,
+                "scale_factor_at_central_meridian": 0.9996,
+                "false_easting": 5e5,
+                "false_northing": 1e7 * (zone[0] < 0),
+            }
+        )
+    if kind == "latitude_longitude":
         axes = {"lon": ("longitude", "degrees_east"), "lat": ("latitude", "degrees_north")}
         if attributes.numbers("semi_major_axis", "earth_radius") is None:
             return CRS.from_epsg(4326)
@@ -192,6 +216,8 @@ def _from_parameters(attributes: Attributes) -> CRS | None:
             file.createVariable("image", "f", tuple(axes)[::-1]).grid_mapping = "mapping"
         try:
             with open_raster(f'NETCDF:"{path}":image') as dataset:
-                return dataset.crs or None
+                # Of a projection that it does not know, GDAL keeps only the ellipsoid.
+                is_lost = dataset.crs and dataset.crs.is_geographic and "latitude" not in kind
+                return None if is_lost else dataset.crs or None
         except GDAL_ERRORS:
             return None

@@ -24,7 +24,7 @@ _GOOD = r"good_?(wavelength|band)s?|bbl"
 _WIDTHS = r"(.*_)?(fwhms?|band_?widths?|bandpass)(_.*)?"
 _CENTRES = (
     r"(?!good|bad|.*(fwhm|width|unit|bound|bnds|min|max|range|err|unc))"
-    r"(.*_)?(wave_?(length|number)s?|wls?|wvl|wav|wn|lambda|band_cent(er|re)s?)(_.*)?"
+    r"(.*_)?(wave_?(length|number)s?|wls?|wvl|cwl|wav|wn|lambda|band_cent(er|re)s?)(_.*)?"
 )
 
 
@@ -112,6 +112,9 @@ def _lists(
             if sum(side > 1 for side in each.shape) == 1
             and not others & set(each.dimensions) - {""}
         ]
+        # Beside `vnir` and `swir`, each cube has the list that is named after it.
+        words = set(_word(variable.path).split("_"))
+        vectors.sort(key=lambda each: -len(words & set(_word(each.path).split("_"))))
         yield from _matching(vectors, pattern)
 
 

@@ -15,7 +15,12 @@ from cssnmf_cli.io.containers.arrays import Arrangement, arrange
 from cssnmf_cli.io.containers.joined import join
 from cssnmf_cli.io.containers.labelled.tree import Tree, Variable
 from cssnmf_cli.io.containers.sliced import SlicedStore, decoded_once
-from cssnmf_cli.io.readers.cf.dimensions import named_axes, roles, without_extra_dimensions
+from cssnmf_cli.io.readers.cf.dimensions import (
+    named_axes,
+    roles,
+    with_listed_dimensions,
+    without_extra_dimensions,
+)
 from cssnmf_cli.io.readers.cf.grid import Grid, find_grid
 from cssnmf_cli.io.readers.cf.packing import with_packing
 from cssnmf_cli.io.readers.cf.spectral import describe_bands, listed_lengths
@@ -29,7 +34,7 @@ def open_variables(tree: Tree, chosen: list[Variable], request: Request) -> Sour
     grid = _image_grid(tree, chosen[0])
     source = join([_open_image(tree, each, grid) for each in chosen], tree.format, Path(tree.name))
     if source.layout.wavelengths_nm is None:
-        numbers = [re.sub(r"^\D*", "", each.name) for each in chosen]
+        numbers = [re.sub(r"^\D*|(?<=\d)_(?!nm$)\D+$", "", each.name) for each in chosen]
         layout = replace(source.layout, wavelengths_nm=wavelengths_in_names(numbers, tree.name))
         source = replace(source, layout=layout)
     return replace(source, variable=f"{chosen[0].path} to {chosen[-1].name}")
@@ -39,7 +44,7 @@ def open_variable(
     tree: Tree, variable: Variable, request: Request, usual: int = 2, custom: Custom = Custom.NONE
 ) -> Source:
     """Open a cube, a matrix of spectra or one band. `usual` and `custom` are `find_axes`'s."""
-    variable = without_extra_dimensions(tree, variable)
+    variable = with_listed_dimensions(tree, without_extra_dimensions(tree, variable))
     found = roles(tree, variable)
     if request.as_mask or (len(found) == 2 and set(found) == {ROW, COLUMN} and not request.axes):
         return _open_image(tree, variable)

@@ -39,8 +39,10 @@ def open_band_folder(path: Path, request: Request) -> Source | None:
     images = next((found for kind in _KINDS if len(found := images_of(files, kind)) > 1), None)
     if images is None:
         return None
+    names = _short_names(images)
+    are_colours = "nir" in map(str.lower, names)
     named = sorted(
-        zip(_short_names(images), images, strict=True), key=lambda pair: natural_order(pair[0])
+        zip(names, images, strict=True), key=lambda pair: natural_order(pair[0], are_colours)
     )
     skipped = {name: kind for name, _ in named if (kind := ancillary_kind(name))}
     opened = [(name, open_member(each)) for name, each in named if name not in skipped]
@@ -113,7 +115,10 @@ def _warn(path: Path, problem: str) -> None:
 def _short_names(images: list[Member]) -> list[str]:
     """The stems without their resolution, and without the words that they all begin with."""
     stems = [_RESOLUTION.sub("", PurePosixPath(each.name).stem) for each in images]
-    shared = re.match(r".*[ _-]|", os.path.commonprefix(stems))  # noqa: RUF071
+    common = os.path.commonprefix(stems)  # noqa: RUF071
+    # A point parts words, as in HLS.v2.0.B01, unless decimals follow it.
+    has_decimals = any(stem[common.rfind(".") + 1 :][:1].isdecimal() for stem in stems)
+    shared = re.match(r".*[ _-]|" if has_decimals else r".*[ _.-]|", common)
     names = [stem[shared.end() if shared else 0 :] or stem for stem in stems]
     words = [re.split(r"(?=[ _-])", name) for name in names]
     while all(len(each) > 1 for each in words) and len({each[-1] for each in words}) == 1:

@@ -9,16 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.band_names import look_like_wavelengths
+from cssnmf_cli.io.base.band_names import look_like_wavelengths, wavelengths_in_names
 from cssnmf_cli.io.base.bands import counts_bands, known_unit, to_nanometres
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
 
+_BEFORE = r"((map|pos|position|stage|utm|point|coord\w*) ?)?"
+_AFTER = r"( ?(pos|position|coord\w*|utm))?"
 # For the rows and for the columns: a name, with or without a unit. The first pair found counts.
 _PLACES = {
-    "map": (
-        r"(map |pos |position |stage )?y( ?(pos|position|coord\w*))?|northing",
-        r"(map |pos |position |stage )?x( ?(pos|position|coord\w*))?|easting",
-    ),
+    "map": (f"{_BEFORE}y{_AFTER}|north(ing)?", f"{_BEFORE}x{_AFTER}|east(ing)?"),
     "degrees": ("lat|latitude", "lon|long|longitude"),
     "image": ("row|line|(file|pixel|image) y", "col|column|sample|(file|pixel|image) x"),
 }
@@ -65,10 +64,27 @@ def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
             kind, places = "unnamed", [1, 0]
     if len(bands) < 2:
         raise InputError(f"{path}: it is not a cube, as it has fewer than two columns of values.")
+    if header is not None and not (is_forced or places) and _is_band_axis(names, bands, body):
+        raise InputError(f"{of_spectra(path)} If its rows are pixels, give --axes row,column,band.")
     # An unnamed first column is the index that pandas and R write.
     unused = [at for at in usable if at not in bands + places and (at or names[at])]
     others = [names[at] or f"number {at + 1}" for at in unused]
     return Heading(first_line, names, bands, places, kind, others)
+
+
+def _is_band_axis(names: list[str], bands: list[int], body: list[Row]) -> bool:
+    """Whether the first column steps as wavelengths do, under a header that lists none."""
+    first = np.array([_roughly(row.cells[0]) for row in body])
+    first = first[np.isfinite(first)]
+    if len(first) <= 8 or (names[0] and re.fullmatch(f"{_NO_BANDS}|sample", _word(names[0]))):
+        return False
+    is_steady = abs(np.sign(np.diff(first)).mean()) > 0.9 and np.median(first) > _SHORTEST_NM
+    return bool(is_steady) and not _are_wavelengths([names[at] for at in bands])
+
+
+def _are_wavelengths(names: list[str]) -> bool:
+    numbers = np.array([_roughly(parts[1]) if (parts := _split(n)) else np.nan for n in names])
+    return bool(np.isfinite(numbers).all()) and look_like_wavelengths(numbers)
 
 
 def _split_header(rows: list[Row], path: Path) -> tuple[Row | None, int, list[Row]]:
@@ -79,10 +95,12 @@ def _split_header(rows: list[Row], path: Path) -> tuple[Row | None, int, list[Ro
     width = Counter(len(row.cells) for row in numeric[::-1]).most_common(1)[0][0]
     first = next(row for row in numeric if _filled(row) > width / 2 or len(row.cells) == width)
     below = [row for row in numeric if row.line > first.line and len(row.cells) == width][:200]
-    if below and len(first.cells) <= width and _lists_bands(_aligned(first, below), below):
-        return first, first.line + 1, below
     above = [row for row in rows if row.line < first.line and width / 2 < _filled(row)]
     fitting = [row for row in above[::-1] if len(row.cells) <= width]
+    is_named = any(len(set(row.cells)) == width for row in fitting)
+    may_be_header = below and len(first.cells) <= width
+    if may_be_header and _lists_bands(_aligned(first, below), below, is_named):
+        return first, first.line + 1, below
     if above and not fitting:
         check_width(above[-1:], width, path)
     # A row of units repeats itself, and the names above it do not.
@@ -104,7 +122,7 @@ def of_spectra(path: Path) -> InputError:
     """The error for a table whose rows are bands."""
     return InputError(
         f"{path}: a table is not a cube if it has a band in each row. "
-        "Spectra go to --endmembers, --library or --truth."
+        "Give each band a column. Spectra go to --endmembers, --library or --truth."
     )
 
 
@@ -112,7 +130,7 @@ def wavelengths(names: list[str], path: Path) -> np.ndarray | None:
     """Nanometres, from names such as `412.25`, `X412.25`, `R_412` or `412 nm`."""
     parts = [_split(name) for name in names]
     if not all(parts) or len({(each[0], each[2]) for each in parts if each}) != 1:
-        return None
+        return wavelengths_in_names(names, path)
     before, _, after = parts[0] or ("", "", "")
     centres = np.array([_roughly(each[1]) for each in parts if each])
     words = [after.strip(" _()[]"), *re.findall("[a-z]+", before.lower())]
@@ -139,8 +157,11 @@ def _is_numeric(row: Row) -> bool:
     return count >= 2 and (count >= 5 or 2 * count >= _filled(row))
 
 
-def _lists_bands(cells: list[str], below: list[Row]) -> bool:
-    """Whether a row of numbers is a header of wavelengths, and not the first pixel."""
+def _lists_bands(cells: list[str], below: list[Row], is_named: bool) -> bool:
+    """Whether a row of numbers is a header of wavelengths, and not the first pixel.
+
+    `is_named`: a row above names every column, so a word in this one may be a damaged value.
+    """
     numeric = [at for at, cell in enumerate(below[0].cells) if is_number(cell)]
     shared = [at for at in numeric if is_number(cells[at])]
     if len(shared) < 2:
@@ -151,6 +172,7 @@ def _lists_bands(cells: list[str], below: list[Row]) -> bool:
         cell and re.fullmatch(f"{_NO_BANDS}|sample|species|material|spectrum", _word(cell))
         for cell in cells
     )
+    is_labelled &= not is_named
     # Where detectors overlap, a few wavelengths step back.
     order, others = (abs(np.nan_to_num(np.sign(np.diff(a))).mean(axis=-1)) for a in (own, rest))
     if order < (0.7 if is_labelled or len(shared) > 20 else 1):
@@ -200,4 +222,5 @@ def _largest_family(columns: list[int], names: list[str]) -> list[int]:
         if parts := _split(names[at]):
             families[parts[0], re.sub(r"[\d.,]+", "", parts[2])].append(at)
     largest = max(families.values(), key=len, default=[])
-    return largest if len(largest) >= min(5, len(columns) / 2 + 0.5) else columns
+    is_spectrum = len(largest) > 2 and _are_wavelengths([names[at] for at in largest])
+    return largest if is_spectrum or len(largest) >= min(5, len(columns) / 2 + 0.5) else columns

@@ -32,7 +32,9 @@ def pixel_grid(y: np.ndarray, x: np.ndarray, kind: str) -> PixelGrid | None:
         return None
     width, height = width or height or 1.0, height or width or 1.0
     if kind == "image" or (kind != "degrees" and width == height == 1 and {south, west} <= {0, 1}):
-        return PixelGrid(lines)
+        # Whoever lists the highest y first counts from the bottom.
+        is_falling = kind != "image" and (np.diff(y) <= 0).all()
+        return PixelGrid(lines[::-1] if is_falling else lines)
     north = south + (shape[0] - 0.5) * height
     return PixelGrid(lines[::-1], Affine(width, 0, west - width / 2, 0, -height, north))
 

@@ -116,7 +116,7 @@ class _TableStore(Store):
 
 def open_table(path: Path, request: Request) -> Source:
     """Open it as an image if its x and y lie on a grid or `--shape` is given; else as a list."""
-    if path.suffix.lower() in (".xlsx", ".xls"):
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(
             f"{path}: a workbook is not read as a cube. Save a table of pixels as CSV. "
             "Spectra go to --endmembers, --library or --truth."
