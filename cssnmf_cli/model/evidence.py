@@ -1,9 +1,11 @@
 """What the pixels say of a spectrum that did not come from them."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.nnls.abundances import fit
+from cssnmf_cli.model.noise import ROUNDING
 
 # As many pixels as make a material must need a spectrum, or it may only suit an outlier.
 _WITNESSES = 4
@@ -12,9 +14,9 @@ _SIGNIFICANT = 25
 # Where materials vary, a few directions hold the residual, and any spectrum may suit one of them.
 _BEYOND_VARIATION = 0.9
 _RESIDUALS = 300
-# The lowest 2 % of noisy values lie 2.05 standard deviations below their true value.
-_EDGE, _EDGE_DEVIATIONS = 0.02, 2.05
-_DOMINANT = 0.8
+_DOMINANT, _FEWEST_DOMINATED = 0.8, 50
+# The share of the values, from the lowest up, whose density is taken to be even.
+_NEAR_THE_EDGE = 0.25
 
 
 def angles(A: np.ndarray, B: np.ndarray) -> np.ndarray:
@@ -48,11 +50,33 @@ def admixture(W: np.ndarray, found: int, t: int, M: np.ndarray) -> np.ndarray:
     noise = np.sqrt(np.median(np.square(M - W @ H).sum(axis=0)) / (m - r))
     for j in range(found):
         mine = H[j] > _DOMINANT * np.abs(np.delete(H, t, axis=0)).sum(axis=0)
-        if mine.sum() * _EDGE >= 1:
-            scatter = noise * np.linalg.norm(filters[t]) / np.median(H[j, mine])
-            edge = np.quantile(H[t, mine] / H[j, mine], _EDGE) + _EDGE_DEVIATIONS * scatter
-            shares[j] = max(-edge, 0)
+        if mine.sum() >= _FEWEST_DOMINATED:
+            scatter = noise * np.linalg.norm(filters[t]) / H[j, mine]
+            shares[j] = max(-_lower_edge(H[t, mine] / H[j, mine], scatter + ROUNDING), 0)
     return shares
+
+
+def _lower_edge(values: np.ndarray, scatter: np.ndarray) -> float:
+    """The likeliest least true value, given each one's Gaussian `scatter`.
+
+    Some of the true values are taken to lie at the edge, and the others evenly above it.
+    """
+    top = np.quantile(values, _NEAR_THE_EDGE) + 2 * np.median(scatter)
+    values, scatter = values[values <= top], scatter[values <= top]
+    lowest = np.quantile(values, 0.01)
+    edges = (lowest + np.median(scatter) * np.linspace(-3, 4, 50))[:, None]
+    z, cut = (values - edges) / scatter, np.maximum((top - edges) / scatter, 0)
+
+    def bell(z: np.ndarray) -> np.ndarray:
+        return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+    at_edge, above = bell(z) / ndtr(cut), ndtr(z) / (cut * ndtr(cut) + bell(cut))
+    # The floor lets a stray value cost little.
+    likelihoods = [
+        np.log(share * at_edge + (1 - share) * above + 1e-4).sum(axis=1)
+        for share in (0, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
+    ]
+    return float(edges[np.max(likelihoods, axis=0).argmax(), 0])
 
 
 def _residual_dimensions(W: np.ndarray, M: np.ndarray) -> float:

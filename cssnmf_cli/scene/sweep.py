@@ -162,7 +162,7 @@ class Scene:
 
     def _reader(self) -> _Read:
         if not self.runner.shares_memory:
-            return Cube.read
+            return _read_anew
         self._rereader.prepare(self.cubes.values(), self.tile_pixels)
         return self._rereader
 
@@ -174,6 +174,10 @@ def _attempt(work: Callable[[int, Cube, Window], Outcome], task: _Task) -> Outco
         return work(number, cube, window)
     except InputError as error:
         return error
+
+
+def _read_anew(cube: Cube, window: Window) -> Block:
+    return cube.read(window)
 
 
 def _on_tile(

@@ -12,12 +12,13 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from cssnmf_cli import InputError, ResultWarning, unmix
+from cssnmf_cli import CubeOptions, InputError, ResultWarning, unmix
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.pipeline.endmembers import finding
 from cssnmf_cli.scene import dask_runner
 from tests.io.cube_files import write_raster
 from tests.pipeline import scenes
+from tests.pipeline.endmembers.test_known import box, write_regions
 
 OPTIONS = {"rank": 3, "threads": 1, "tile_pixels": 60, "report": False}
 WORKER = ("worker", "--no-nanny", "--nthreads", "1")
@@ -88,6 +89,20 @@ def test_a_cluster_gives_the_local_maps_even_if_a_worker_dies(dask, tmp_path, mo
     with pytest.raises(dask_runner.CssnmfError, match="connection to the cluster was lost"):
         unmix(cubes, tmp_path / "none", scheduler=address, progress=killing(scheduler), **options)
     assert not (tmp_path / "none").exists()
+
+
+def test_what_the_user_knows_reaches_the_workers(dask, tmp_path, monkeypatch):
+    cube = scenes.write_scene(tmp_path / "a.img", scenes.mixture(24, 30))
+    regions = write_regions(tmp_path / "r.geojson", lawn=box(2, 6, 22, 28))
+    clip = write_regions(tmp_path / "c.geojson", field=box(1, 23, 3, 30))
+    monkeypatch.setattr(finding, "UNTUNED_SAMPLE", 300)
+    options = {"known": scenes.spectra()[:1], "regions": regions, "sample": 300}
+    options |= {"cube_options": CubeOptions(clip=clip), "rank": 3, "threads": 1, "report": False}
+    local = unmix(cube, tmp_path / "local", **options)
+    monkeypatch.delattr(Cube, "read")
+    unmix(cube, tmp_path / "far", scheduler=dask[0], **options)
+    assert {"known_1", "lawn"} < set(local.names)
+    assert scenes.data_files(tmp_path / "far") == scenes.data_files(tmp_path / "local")
 
 
 def test_an_unreachable_scheduler(tmp_path, monkeypatch):
