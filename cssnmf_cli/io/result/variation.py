@@ -24,6 +24,7 @@ _MODEL = (
     "presence",
     "inflation",
     "common_odds",
+    "steady",
 )
 
 
@@ -80,7 +81,7 @@ def _model(stored: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> MixingMo
     lit = int(np.sum(~arrays[1]))
     layers = 1 if len(arrays[3]) == 1 else lit + 1
     wanted = [shape, shape[:1], (lit, shape[1]), (layers, lit, lit), (lit + 1,), (lit,), (lit,)]
-    wanted += [(), ()]
+    wanted += [(), (), ()]
     if [each.shape for each in arrays] != wanted:
         raise ValueError("its model is of other endmembers")
     return MixingModel(*arrays)

@@ -18,6 +18,8 @@ EXAMPLES = 600
 _NOISE_PIXELS = 400
 # Directions of the residual that may be variation: noise is what the others hold.
 _STRUCTURED = 15
+# By chance, noise's strongest direction is a few per cent beyond its expected strength.
+_BEYOND_EDGE = 1.25
 _CALIBRATIONS = 5
 # A scene's pure pixels hold some mixture, so the errors learned from them are overstated, and would
 # hide true fractions. A material in over a tenth of the pixels gets the benefit of the doubt: few
@@ -57,16 +59,19 @@ def learn(
     lit: list[int] = np.flatnonzero(~dark).tolist()
     E, each = endmembers[lit], max(EXAMPLES // len(lit), 4)
     pixels = _unit(spaced(sample, SAMPLE))
-    noise = _noise(E, spaced(pixels, _NOISE_PIXELS))
+    few = spaced(pixels, _NOISE_PIXELS)
+    noise = _noise(E, few)
 
     spectra = [spaced(members[k], each) if members else E[:0] for k in lit]
     given = _examples([s - s.mean(axis=0) if len(s) > 1 else s[:0] for s in spectra], True)
     # A lone pure pixel is its endmember, and shows no variation.
     known = [_unit(spaced(pure[k], each)) if pure and len(pure[k]) > 1 else E[:0] for k in lit]
+    # Where nothing varies, pure pixels differ only by noise and by what is mixed into them.
+    steady = not len(given.materials) and _is_steady(E, [few, *known])
     along = E / np.sum(E * E, axis=1, keepdims=True)
-    model = model_of(E, given + _departures(E, known, along), noise)
-    model, estimate = _calibrated(model, pixels)
-    if not all(map(len, known)):
+    model = model_of(E, given if steady else given + _departures(E, known, along), noise)
+    model, estimate = _calibrated(replace(model, steady=steady), pixels)
+    if not (steady or all(map(len, known))):
         # Once only: each round would take more mixtures for pure, and their spread for variation.
         alone = (estimate.fractions == 1) & (estimate.brightness[:, None] > 0)
         found = [
@@ -129,6 +134,29 @@ def _noise(E: np.ndarray, pixels: np.ndarray) -> float:
         squares = fit(E.T, pixels.T)[1]
         squares = squares[squares > ROUNDING**2]
     return max(float(np.median(squares)) if len(squares) else 0.0, ROUNDING**2 / E.shape[1])
+
+
+def _is_steady(E: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
+    """Whether all `groups` of unit pixels are mixtures of len(E) fixed spectra, and white noise."""
+    span, pixels = span_of(E), np.vstack(groups)
+    spare = E.shape[1] - len(span)
+    if min(len(pixels) - len(span), spare) < 2 * _STRUCTURED:
+        return False
+    inside = pixels @ span.T
+    # What follows the weights is the endmembers' error.
+    beyond = pixels - inside @ np.linalg.lstsq(inside, pixels)[0]
+    ends = np.cumsum([len(group) for group in groups])
+    return all(_is_white(part, spare) for part in np.split(beyond, ends[:-1]))
+
+
+def _is_white(residuals: np.ndarray, dimensions: int) -> bool:
+    """Whether no direction is stronger than noise's strongest: the Marchenko-Pastur law's edge."""
+    if np.sum(residuals**2) <= len(residuals) * ROUNDING**2:
+        return True
+    unit = _unit(residuals)  # since noise is larger in a dark pixel
+    products = unit @ unit.T if len(unit) < dimensions else unit.T @ unit
+    edge = (1 + np.sqrt(len(unit) / dimensions)) ** 2
+    return bool(np.linalg.eigvalsh(products)[-1] < _BEYOND_EDGE * edge)
 
 
 def spaced(rows: np.ndarray, count: int) -> np.ndarray:

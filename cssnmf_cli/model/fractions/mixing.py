@@ -62,6 +62,9 @@ class MixingModel:
         How many times `covariances` the scene's errors are.
     common_odds
         A material whose odds of presence are some times these is admitted that much more readily.
+    steady
+        No material is seen to vary. Errors beyond the noise are then the endmembers' own, and no
+        reason to doubt that a material is present: `inflation` only widens the uncertainty.
     """
 
     endmembers: np.ndarray
@@ -73,6 +76,7 @@ class MixingModel:
     presence: np.ndarray
     inflation: float = 1.0
     common_odds: float = np.inf
+    steady: bool = False
 
     def __call__(self, pixels: np.ndarray) -> Estimate:
         """Fit finite `pixels` (n, m). A pixel's result depends on no other pixel."""
@@ -100,7 +104,8 @@ class MixingModel:
             self.brightness_variances,
             odds,
             odds * np.maximum(odds / self.common_odds, 1.0),
-            float(self.inflation),
+            1.0 if self.steady else float(self.inflation),
+            float(self.inflation) if self.steady else 1.0,
             maps,
             sums,
         )

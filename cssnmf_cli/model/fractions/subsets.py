@@ -370,6 +370,7 @@ def fit_subsets(
     priors: np.ndarray,
     favoured: np.ndarray,
     inflation: float,
+    widening: float,
     maps: np.ndarray,
     sums: np.ndarray,
 ) -> None:
@@ -380,7 +381,8 @@ def fit_subsets(
     then of the noise in a pixel of unit length. Given one matrix alone, it is minus the inverse of
     a covariance for a unit residual, which all pixels share: they start empty, and skip r sweeps.
 
-    `priors` are the odds of each material's presence, and `favoured` those that decide it.
+    `priors` are the odds of each material's presence, and `favoured` those that decide it. The
+    covariances are multiplied by `inflation` for that decision, and by `widening` too after it.
 
     `maps` (5, r, n) receives fractions, their standard deviations, the part of those that pixels
     may have in common, the chance of presence, and each weight in standard deviations. `sums`
@@ -389,11 +391,13 @@ def fit_subsets(
     r, n = maps.shape[1:]
     found, fits, rows = np.empty((5, r, _BLOCK)), np.empty((2, _BLOCK)), np.empty((r, _BLOCK))
     flat_sd = np.sqrt((r - 1) / (r + 1)) / r
-    total, energy = block.total, block.energy
+    total, energy, scale = block.total, block.energy, block.scale
     for first in range(0, n, _BLOCK):
         _load(block, coordinates[first:], outside[first:], len(endmembers))
         _start(block, spare_bands, to_weights, lengths, covariances, residuals, inflation)
         _search(block, favoured)
+        for p in range(_BLOCK):
+            scale[p] *= widening
         _errors_within(block, brightness_variances, rows, found)
         _errors_between(block, priors, rows, found)
         _compare(block, endmembers, found[0], fits)

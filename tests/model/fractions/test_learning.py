@@ -208,3 +208,24 @@ def test_shade_is_nearly_zero_or_flat_and_dark_but_water_is_not():
         assert is_shade(np.vstack([E, spectrum])).tolist() == [False, False, False, True]
     for spectrum in 0.03 * E[0], np.full(20, 0.3), 1e4 * E[0]:
         assert not is_shade(np.vstack([E, spectrum])).any()
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_endmembers_that_are_mixtures_widen_the_intervals_and_drop_nothing(noise):
+    rng = np.random.default_rng(0)
+    truth = rng.dirichlet(np.ones(4), 3000)
+    pixels = truth @ endmembers(4, 100, rng) + rng.normal(0, noise, (3000, 100))
+    pure = [pixels[np.argsort(share)[-40:]] for share in truth.T]
+    E = np.mean(pure, axis=1)
+    estimate = learn(E, pixels, pure=pure)(pixels)
+    assert np.abs(estimate.fractions - scaled(E, pixels)).mean() < 0.001
+    if noise:
+        assert np.mean(np.abs(estimate.fractions - truth) < 1.645 * estimate.sd) > 0.8
+
+
+def test_the_variation_of_one_rare_material_is_seen():
+    scene = Scene()
+    scene.ways[1:] = 0
+    pixels = scene.mixed(np.insert(sparse(1000, 4, scene.rng), 0, 0, axis=1))
+    assert learn(scene.E, pixels).steady
+    assert not learn(scene.E, pixels, pure=list(scene.pure(20))).steady
