@@ -69,7 +69,8 @@ def given_materials(
     """
     values, pixels = match_to_bands(given, scene.bands).values, found.sample.pixels
     groups = grouped(given, settings.classes)
-    spectra, rank = np.array([values[group].mean(axis=0) for group in groups]), len(groups)
+    spectra = np.array([values[g].mean(axis=0) for g in groups]) if settings.classes else values
+    rank = len(groups)
     materials = Materials(
         names=tuple(distinct([given.names[group[0]] for group in groups], "{} {}")),
         spectra=spectra.astype(np.float32),
