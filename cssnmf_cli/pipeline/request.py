@@ -127,7 +127,9 @@ class UnmixSettings:
         for name in given:
             if name not in _APPLICABLE[route] | {"abundances", "endmembers", "library", "seed"}:
                 users = ", ".join(key for key, names in _APPLICABLE.items() if name in names)
-                raise InputError(f"{flag(name)} does not apply to {route}; it goes with {users}.")
+                by_preset = "preset" in given and route == "--recipe paper"
+                asked = f"--preset, which uses {route}" if by_preset else route
+                raise InputError(f"{flag(name)} does not apply to {asked}; it goes with {users}.")
         _refuse_contradictions(given, route)
         method = MethodSettings(**{name: given[name] for name in given.keys() - own})
         if "preset" in given:

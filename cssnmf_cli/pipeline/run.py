@@ -15,6 +15,7 @@ from cssnmf_cli.errors import ResultWarning
 from cssnmf_cli.io.base.staging import staged_folder
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.result.areas import AREAS
 from cssnmf_cli.io.result.load import written_files
 from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.io.result.record import RECORD
@@ -123,6 +124,9 @@ def empty_scene(run: Run, progress: Progress) -> Iterator[Scene]:
 
 def staged_result(run: Run, destination: Destination) -> AbstractContextManager[Path]:
     """The hidden folder that becomes the result if the block ends well."""
+    # What older results lack is what users may have put beside them.
+    maps = ["abundances.qml", "classes.tif", "classes.qml"]
+    maps += ["uncertainty.tif"] * (run.settings.abundances == "adaptive")
     return staged_folder(
         destination.folder,
         owned=written_files,
@@ -130,6 +134,7 @@ def staged_result(run: Run, destination: Destination) -> AbstractContextManager[
         inputs=run.files_read(),
         resume=destination.resume,
         checkpoint=CHECKPOINT,
+        expected=[Path(AREAS), *(Path(each.folder, name) for each in run.inputs for name in maps)],
     )
 
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -41,8 +41,14 @@ class Sample:
     @classmethod
     def lowest(cls, parts: list[Self], count: int) -> Self:
         """The `count` pixels of lowest priority in all the `parts`, in that order."""
-        whole = cls.joined(parts)
-        return whole.take(np.lexsort((whole.places, whole.numbers, whole.priorities))[:count])
+        keys = cls.joined([replace(part, pixels=part.pixels[:, :0]) for part in parts])
+        order = np.lexsort((keys.places, keys.numbers, keys.priorities))[:count]
+        # Part by part: with many bands, one more copy of the pixels would be most of the memory.
+        pixels, start = np.empty((len(order), parts[0].pixels.shape[1]), np.float32), 0
+        for part in parts:
+            here = np.flatnonzero((order >= start) & (order < start + len(part)))
+            pixels[here], start = part.pixels[order[here] - start], start + len(part)
+        return replace(keys.take(order), pixels=pixels)
 
 
 def uniform_priority(seed: int, numbers: tuple[int, ...]) -> Priority:

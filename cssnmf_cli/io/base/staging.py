@@ -72,6 +72,7 @@ def staged_folder(
     inputs: Iterable[Path] = (),
     resume: bool = False,
     checkpoint: str | None = None,
+    expected: Iterable[Path] = (),
 ) -> Iterator[Path]:
     """Yield a folder to fill; its files become those of `target` if the block ends well.
 
@@ -87,6 +88,8 @@ def staged_folder(
     checkpoint
         If a file of this name is beside the yielded folder when the block fails, the workspace
         is kept for `resume`.
+    expected
+        Files that will be written. One that is in their way is then refused before the work.
     """
     target, inputs = Path(target), list(inputs)
 
@@ -107,7 +110,8 @@ def staged_folder(
         _refuse_inputs([target / name for name in ours + _derived(target, ours)], inputs)
         return ours
 
-    replaceable()
+    ours = replaceable()
+    _refuse_others(target, set(expected) - {*ours, *_derived(target, ours)})
     home = target if target.is_dir() else target.parent
     with locked_workspace(target, home, resume, checkpoint) as workspace:
         new = workspace / "new"
@@ -123,10 +127,14 @@ def staged_folder(
         stale = sorted({*_derived(target, old), *_derived(target, names)} - set(old))
         old = [name for name in stale + old if name not in still_true]
         _refuse_inputs([target / name for name in old], inputs)
-        for name in set(names) - set(old):
-            if os.path.lexists(target / name):
-                raise OutputError(f"{target / name} was not written by cssnmf: move it away")
+        _refuse_others(target, set(names) - set(old))
         _swap(workspace, target, old, names)
+
+
+def _refuse_others(folder: Path, names: set[Path]) -> None:
+    for name in sorted(names):
+        if os.path.lexists(folder / name):
+            raise OutputError(f"{folder / name} was not written by cssnmf: move it away")
 
 
 def _refuse_inputs(outputs: Iterable[Path], inputs: list[Path]) -> None:

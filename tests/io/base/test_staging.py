@@ -151,3 +151,12 @@ def test_a_file_comes_with_its_sidecars_and_none_is_replaced_unasked(tmp_path):
     assert contents(tmp_path) == {"x.hdr": b"old"}
     write(tmp_path / "x.img", ["x.img", "x.hdr"], overwrite=True)
     assert contents(tmp_path) == {"x.hdr": b"new", "x.img": b"new"}
+
+
+def test_a_users_file_in_the_way_of_an_expected_one_is_refused_before_the_work(tmp_path):
+    out = tmp_path / "out"
+    publish(out, {"a": "1"})
+    (out / "notes").write_text("mine")
+    expected = [Path("a"), Path("notes")]
+    with pytest.raises(OutputError, match="notes was not written by cssnmf"):
+        staged_folder(out, owned=owned, overwrite=True, expected=expected).__enter__()

@@ -199,7 +199,7 @@ def test_regions_that_miss_the_cube_give_both_extents(tmp_path):
         ("--known a --endmembers b", "give one or the other"),
         ("--regions a --endmembers b", "give one or the other"),
         ("--known a --method spa", "does not apply to --method spa"),
-        ("--regions a --preset jasper", "does not apply to --recipe paper"),
+        ("--regions a --preset jasper", "does not apply to --preset"),
         ("--regions a --classes name", "--endmembers or --known"),
     ],
 )
