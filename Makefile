@@ -60,6 +60,7 @@ reproduce: .venv/installed
 
 scoreboard: .venv/installed
 	$(BIN)/python -m benchmarks.scoreboard
+	$(BIN)/python -m benchmarks.fractions
 
 sensitivity: .venv/installed
 	$(BIN)/python -m benchmarks.sensitivity

@@ -17,8 +17,9 @@ from benchmarks.scenes import PUBLIC_FILES, USGS, data_path, public
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from cssnmf_cli.io.spectra.read import read_spectra
-from cssnmf_cli.model.fractions.learning import learn
 from cssnmf_cli.model.linalg import unit_columns
+from cssnmf_cli.pipeline.abundances.fitting import Fitter
+from cssnmf_cli.pipeline.recording import materials_of
 
 SEEDS = range(5)
 #: The square metres of each target. In `Full` the road is bitumen too, so that is not scored.
@@ -59,10 +60,11 @@ def pure_pixels(name: str) -> list[np.ndarray]:
     return [cube[labels == label] for label in range(1, labels.max() + 1)]
 
 
-def mixture_scores(name: str, members: int, seed: int) -> tuple[float, float]:
+def mixture_scores(name: str, members: int | None, seed: int) -> tuple[float, float]:
     """With `members` spectra a class: the RMSE over that of `scaled`, and the interval's coverage.
 
     Half of each class gives the library. The other half is mixed, one to three pixels at a time.
+    With no `members`, only that half's mean is given.
     """
     rng = np.random.default_rng(seed)
     halves = [np.array_split(rng.permutation(each), 2) for each in pure_pixels(name)]
@@ -72,7 +74,7 @@ def mixture_scores(name: str, members: int, seed: int) -> tuple[float, float]:
     pixels = sum(
         f[:, None] * rng.choice(h[1], _MIXTURES) for f, h in zip(truth.T, halves, strict=True)
     )
-    library = [half[:members] for half, _ in halves]
+    library = [half[:members] if members else half.mean(axis=0)[None] for half, _ in halves]
     header = ["band", *(f"class {k}" for k, spectra in enumerate(library) for _ in spectra)]
     table = np.column_stack([np.arange(pixels.shape[1]) + 1, np.vstack(library).T])
     with tempfile.TemporaryDirectory() as folder:
@@ -122,11 +124,11 @@ def pixels_a_second(name: str, rank: int) -> tuple[float, float]:
     """From pixels in memory to fractions and uncertainty, on two threads: by the clock, and by
     the CPU time of each."""
     pixels = dense_mixtures(rank, 0, 10_000)[1] if name == "dense" else public(name).pixels
-    model = learn(unmix(pixels, rank=rank).endmembers, pixels)
+    fitter = Fitter.of(materials_of(unmix(pixels, rank=rank)), "adaptive")
     tiles = [np.ascontiguousarray(pixels)] * 100
     with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
         began, used = time.perf_counter(), time.process_time()
-        count = sum(len(each.sd) for each in pool.map(model, tiles))
+        count = sum(len(maps["uncertainty"]) for maps, _ in pool.map(fitter, tiles))
         return count / (time.perf_counter() - began), 2 * count / (time.process_time() - used)
 
 
@@ -139,12 +141,12 @@ def main() -> None:
     print_table(["HySU", "Mean error of area, %", "Worst seed", "Stated sd, %", "`scaled`"], rows)
 
     rows = []
-    for members in 80, 10:
+    for members in 80, 10, None:
         every = np.array([[mixture_scores(n, members, s) for s in SEEDS] for n in PURE_SCENES])
         for name, (ratios, covered) in zip(PURE_SCENES, every.swapaxes(1, 2), strict=True):
             span = f"{100 * covered.min():.0f} to {100 * covered.max():.0f}"
-            rows.append([name, members, ratios.mean(), ratios.max(), span])
-        rows.append(["all", members, every[..., 0].mean(), every[..., 0].max(), ""])
+            rows.append([name, members or "the mean", ratios.mean(), ratios.max(), span])
+        rows.append(["all", members or "the mean", every[..., 0].mean(), every[..., 0].max(), ""])
     print_table(["Pixels of", "Spectra a class", "RMSE / `scaled`", "Worst", "Covered, %"], rows)
 
     rows = []
