@@ -35,13 +35,15 @@ def require_size(path: Path, described: int) -> None:
 
 
 @contextmanager
-def unpacking(path: Path) -> Iterator[None]:
+def unpacking(path: object) -> Iterator[None]:
     """Explain a failure to write the scratch copy of a compressed file."""
     try:
         yield
     except OSError as error:
+        # On a disk that is quite full, Python finds no folder, and `gettempdir` fails too.
+        folder = tempfile.tempdir or "a temporary folder"
         raise OutputError(
-            f"{path}: cannot be unpacked into {tempfile.gettempdir()}: {error.strerror}. "
+            f"{path}: cannot be unpacked into {folder}: {error.strerror}. "
             "Set TMPDIR to a folder with more room."
         ) from error
 

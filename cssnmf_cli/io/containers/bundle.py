@@ -144,7 +144,8 @@ def unpacked(member: Member) -> Iterator[str]:
     """GDAL's name for a plain copy of a packed file, made once a process, with its sidecars."""
     with reading(member.root):
         key = (member.root.absolute(), member.root.stat().st_mtime_ns)
-    home = _UNPACKED.get(key, _Unpacked)
+    with unpacking(member.root):
+        home = _UNPACKED.get(key, _Unpacked)
 
     def copy() -> str:
         stem = str(PurePosixPath(member.inner).with_suffix(""))

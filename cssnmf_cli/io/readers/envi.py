@@ -240,7 +240,8 @@ class _GzipStore(Store):
 
     def _unpack(self) -> tuple[Scratch, int]:
         with reading(self.path, EOFError, zlib.error), gzip.open(self.path) as packed:
-            scratch, size = Scratch(self.array), 0
+            with unpacking(self.path):
+                scratch, size = Scratch(self.array), 0
             while chunk := packed.read(2**22):
                 with unpacking(self.path):
                     write_all(scratch.file, memoryview(chunk)[: max(0, self.array.end - size)])

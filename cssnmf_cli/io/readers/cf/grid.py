@@ -13,6 +13,7 @@ from rasterio.crs import CRS
 from scipy.io import netcdf_file
 
 from cssnmf_cli.errors import InputWarning
+from cssnmf_cli.io.base.failures import unpacking
 from cssnmf_cli.io.base.request import COLUMN, ROW
 from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster
 from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
@@ -170,7 +171,8 @@ def _crs(described: list[Attributes], name: str, mapping: Variable | None) -> CR
                 except (*GDAL_ERRORS, ValueError):
                     continue
         kind = mapping.attributes.text("grid_mapping_name") if mapping else ""
-        crs = _from_parameters(mapping.attributes) if mapping and kind else None
+        with unpacking(name):
+            crs = _from_parameters(mapping.attributes) if mapping and kind else None
     if crs is None and (kind or any(texts)):
         _warn(name, "its coordinate system cannot be read, so maps have none.")
     return crs
