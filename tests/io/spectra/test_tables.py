@@ -198,7 +198,7 @@ def test_a_formula_that_failed_is_no_value(tmp_path):
         assert_array_equal(read_spectra(tmp_path / "x.xlsx").values, [[1.535, np.nan, 644]])
 
 
-@pytest.mark.parametrize("label", ["Wavenumber..cm.1.", "Wellenzahl (cm-1)"])
+@pytest.mark.parametrize("label", ["Wavenumber..cm.1.", "Wellenzahl (cm-1)", "wn"])
 def test_wavenumbers_under_other_labels(read, label):
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         assert_same(read([label, *NAMES], *bands(centres=1e7 / CENTRES)))

@@ -9,7 +9,7 @@ from cssnmf_cli.io.containers.cells import is_number
 
 _KINDS = {
     "wavelength": r"((band )?cent(er|re|ral) )?(wave ?lengths?|wave ?numbers?|wl|wvl|lambda|\u03bb)"
-    r"|raman ?shift"
+    r"|wn|raman ?shift"
     r"|band cent(er|re)s?",
     "band": r"(band|channel)s?( ?(number|no|nr|index|id|name))?",
     "index": r"index|unnamed 0",
@@ -30,7 +30,7 @@ _LABELLED_NUMBER = re.compile(
 def unit_in(label: str) -> str | None:
     """The unit that a label such as `Wavelength (nm)` names."""
     words = _words(re.sub(r"(?<=[0-9])(?=[^\W\d])", " ", label))
-    if re.search("(?i)wave ?number|raman", label) and not {"nm", "um"} & set(words):
+    if re.search(r"(?i)wave ?number|raman|^wn\b", label) and not {"nm", "um"} & set(words):
         return "cm-1"
     return next(filter(None, map(known_unit, reversed(words))), None)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests.io.cube_files import open_gdal
 from tests.pipeline.scenes import cssnmf, read_map, read_table, record
 
 
@@ -76,3 +77,20 @@ def test_sentinel_2s_offset_is_named(run, data):
 def test_transmitted_light_gives_the_twins_maps_as_absorbance(run):
     out = run("reports/transmitted.tif", "--absorbance")
     assert_allclose(read_map(out), read_map(run("reports/clean.tif")), atol=2e-3)
+
+
+def test_a_spectrum_near_zero_is_named_and_takes_no_share(data, tmp_path):
+    for name in "clean_endmembers", "em_shade":
+        cube, spectra = data("field/made/clean.hdr"), data(f"field/made/{name}.csv")
+        cssnmf("unmix", cube, "--endmembers", spectra, "--no-report", "-o", tmp_path / name)
+    shaded, twin = tmp_path / "em_shade", tmp_path / "clean_endmembers"
+    assert_allclose(read_map(shaded)[..., :3], read_map(twin), atol=1e-3)
+    assert "`shade` is nearly zero" in record(shaded)["warnings"][0]
+
+
+def test_survey_feet_stay_in_place_and_give_square_metres(run, data, tmp_path):
+    areas = np.genfromtxt(run("specs/ftus.tif") / "areas.csv", delimiter=",", names=True)
+    assert_allclose(areas["area_m2"].sum(), 24 * 32 * (3 * 1200 / 3937) ** 2, rtol=1e-3)
+    cssnmf("subsample", data("field/specs/ftus.tif"), tmp_path / "x.img", "--grid", 1)
+    with open_gdal(tmp_path / "x.img") as copy, open_gdal(data("field/specs/ftus.tif")) as source:
+        assert (copy.crs.to_epsg(), copy.transform) == (2227, source.transform)
