@@ -21,6 +21,8 @@ _ONLY, _MOSTLY, _PARTLY = 0.8, 0.5, 0.15
 _STRAY = 0.02
 # A peak is this many times the scene's signal, and this many times its own noise.
 _PEAK, _STEADY = 4, 2.5
+# More pixels than noise of any spread puts near its low end.
+_BASELINE = 0.14
 _SKEWED, _COHERENT, _SHARED = 0.4, 0.5, 0.4
 
 
@@ -57,6 +59,7 @@ def noisy_bands(
     one_sided &= np.convolve(threes, np.ones(3))[1:-1][loud] == 0
     # Where one material is nearly everywhere, its peaks vary by their shot noise alone.
     is_peak = few.mean(axis=0) > np.maximum(_PEAK * levels.signal, _STEADY * levels.band_noise)
+    is_peak[loud] |= _has_baseline(few[:, loud], np.minimum(5 * levels.noise, noise / 5))
     like_noise = ~(one_sided | coherent | shared | is_peak[loud]) & (few.shape[1] >= MANY_BANDS)
 
     # Unless it takes values that the other bands show to be impossible.
@@ -71,6 +74,16 @@ def noisy_bands(
     spoils = levels.band_noise > _SPOILS * levels.signal
     broken &= alone | spoils & (levels.band_noise > _MOSTLY * few.std(axis=0))
     return broken, loud & spoils & ~broken & ~is_peak & (few.shape[1] >= MANY_BANDS)
+
+
+def _has_baseline(values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Whether many pixels lie near each band's low end, as those that lack a peak do.
+
+    Noise that is cut off has many there too, but exactly.
+    """
+    lowest, low = np.quantile(values, [0.02, 0.1], axis=0)
+    chance = 2 * np.sqrt(_BASELINE / len(values))
+    return (low > lowest) & (np.mean(np.abs(values - low) < widths, axis=0) > _BASELINE + chance)
 
 
 def _loud(pixels: np.ndarray, levels: Levels) -> np.ndarray:

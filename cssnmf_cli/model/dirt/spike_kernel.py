@@ -69,7 +69,11 @@ def _peak_at(row: np.ndarray, band: int, height: float, noise: float) -> tuple[i
         if rise > height:
             outer_left = left - 1 if 0 < left < band else left
             outer_right = right + 1 if end < right < last else right
-            shoulders = row[left] - row[outer_left] + row[right] - row[outer_right]
+            # A slope cancels out, but the flank of the next peak must not hide a shoulder.
+            least = -_SHOULDER * rise
+            shoulders = max(row[left] - row[outer_left], least) + max(
+                row[right] - row[outer_right], least
+            )
             level = (row[left] + row[right]) / 2
             return width, shoulders < 2 * _SHOULDER * rise + 6 * noise, level
     return 0, False, 0.0

@@ -19,6 +19,7 @@ _PEAKED, _SPARSE_PEAKS_BANDS = 0.4, 100
 # The sign of spikes too rare for the sample: a band's highest value is this many times others.
 _TOWERS = 1.5
 _BY_CHANCE = 0.003
+_RECURRING = 2
 _DIRECTIONS = 12
 
 
@@ -87,6 +88,9 @@ def find_spikes(pixels: np.ndarray, highest: np.ndarray, levels: Levels) -> Spik
         heights = np.maximum(least, np.float32(np.inf) if channels else usual)
         rule = replace(rule, heights=heights).sparing_peaks(by_band)
         rule.mend(mended := pixels.copy())
+        if not np.array_equal(mended, pixels):
+            rule = replace(rule, heights=np.maximum(rule.heights, _above_rare_peaks(mended, noise)))
+            rule.mend(mended := pixels.copy())
         return rule, mended
 
     # Spikes raise the levels, so the first try takes those of a quiet scene.
@@ -104,6 +108,14 @@ def find_spikes(pixels: np.ndarray, highest: np.ndarray, levels: Levels) -> Spik
     clean = untouched if 2 * len(untouched) > count else mended
     basis = leading_directions(clean, rule.noise, min(_DIRECTIONS, 2 * bands // 3))
     return replace(rule, basis=np.ascontiguousarray(basis))
+
+
+def _above_rare_peaks(mended: np.ndarray, noise: float) -> np.ndarray:
+    """By band, a height that a rare material's peak stays under, if lesser ones of it are left."""
+    rises = _rise(mended)
+    counts = np.count_nonzero(rises > _ABOVE_NOISE * noise, axis=0)
+    recur = counts >= _RECURRING + _ABOVE_USUAL * np.median(counts)
+    return _ABOVE_USUAL * np.partition(rises, -_RECURRING, axis=0)[-_RECURRING] * recur
 
 
 def _rise(pixels: np.ndarray) -> np.ndarray:

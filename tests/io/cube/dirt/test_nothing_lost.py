@@ -81,6 +81,18 @@ def test_sharp_raman_peaks_even_of_a_rare_material(width, shape, bands, noisy):
     assert_whole(rng.poisson(3000 * values) if noisy else values)
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("width", "peaks"), [(0.3, 2), (1.0, 5)])
+def test_lone_or_crowded_peaks_of_five_materials(seed, width, peaks):
+    rng = np.random.default_rng(seed)
+    offsets = (np.arange(100) - rng.uniform(5, 95, (5, peaks, 1))) / width
+    lines = (np.exp(-(offsets**2) / 2) * rng.uniform(0.1, 1, (5, peaks, 1))).sum(axis=1) + 0.01
+    values = fractions((20, 16), 4, seed) @ lines[:4]
+    values[3, :10] += np.linspace(0.3, 1, 10)[:, None] * lines[4]
+    values = (values + rng.normal(0, NOISE, values.shape)).astype("f4")
+    assert_array_equal(screened(values).values, values)
+
+
 @pytest.mark.parametrize("runs", [1, 8])
 def test_a_chromatograms_baseline(runs):
     elution = np.exp(-(((np.arange(120)[:, None] - [40, 60, 75]) / 9) ** 2))
