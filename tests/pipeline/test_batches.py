@@ -90,7 +90,7 @@ def test_a_failed_cube_loses_no_others_maps_and_resume_adds_it(cubes, out, monke
     binary, read, passes = cubes[1].with_suffix(".img"), Cube.read, []
     sound = binary.read_bytes()
 
-    def unreliable(cube, window):
+    def unreliable(cube, window, copy=None):
         passes.extend([window] * (cube.path == cubes[1] and window.row > 4))
         if cube.path == cubes[1] and window.row > 4 and len(passes) > (when == "Mapping"):
             binary.write_bytes(b"")

@@ -69,7 +69,7 @@ def require_possible_rank(scene: Scene, rank: int | None, pixels: int | None = N
     if rank and rank > bands:
         raise InputError(
             f"{name}: {bands} bands cannot tell {rank} endmembers apart. "
-            f"The rank can be at most {bands}."
+            f"There can be at most {bands}."
         )
     if pixels is not None and (rank or 1) > pixels:
         raise InputError(
