@@ -195,7 +195,7 @@ def read_result(folder: Path, record_path: Path) -> Result:
         return _result(folder, json.loads(record_path.read_bytes()))
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}.") from error
-    except (ValueError, LookupError, TypeError, csv.Error) as error:
+    except (ValueError, LookupError, TypeError, csv.Error, msgspec.MsgspecError) as error:
         raise InputError(
             f"{folder}: the result is damaged ({type(error).__name__}: {error}). Unmix again."
         ) from error
@@ -205,7 +205,7 @@ def written_files(folder: Path) -> list[Path]:
     """The files of a result that cssnmf wrote, with run.json last; none for any other folder."""
     try:
         record = msgspec.convert(json.loads((folder / RECORD).read_bytes()), Ownership)
-    except (OSError, ValueError):
+    except (OSError, ValueError, msgspec.MsgspecError):
         return []
     names = [Path(name) for name in record.files]
     root = folder.resolve()

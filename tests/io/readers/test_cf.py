@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import rasterio.shutil
+import rasterio.warp
 import xarray as xr
 from affine import Affine
 from numpy.testing import assert_array_equal
@@ -183,11 +184,16 @@ def test_bands_that_are_each_a_series_of_images(pattern):
     assert_cube(opened(data.isel(time=1)), CUBE, None, TRANSFORM)
 
 
+def is_utm_33(crs):
+    place = rasterio.warp.transform(crs, "EPSG:32633", [400_000], [5_000_000])
+    return np.allclose(place, [[400_000], [5_000_000]], rtol=0, atol=0.01)
+
+
 def test_unidatas_utm_and_a_projection_that_is_not_known():
     ellipsoid = {"semi_major_axis": 6378137.0, "inverse_flattening": 298.257223563}
     utm = {"grid_mapping_name": "universal_transverse_mercator", "utm_zone_number": 33}
     crs = opened(dataset(mapping=ellipsoid | utm)).crs
-    assert {"proj": "utm", "zone": 33}.items() <= crs.to_dict().items()
+    assert is_utm_33(crs)
     with pytest.warns(InputWarning, match="coordinate system cannot be read"):
         assert opened(dataset(mapping=ellipsoid | {"grid_mapping_name": "other"})).crs is None
 
@@ -236,7 +242,7 @@ def test_a_projection_given_by_its_parameters_in_kilometres(tmp_path):
     }
     kilometres = {"x": ("x", X / 1e3, {"units": "km"}), "y": ("y", Y / 1e3, {"units": "km"})}
     cube = opened(write(dataset(mapping=mapping).assign_coords(kilometres), tmp_path))
-    assert {"proj": "utm", "zone": 33}.items() <= cube.crs.to_dict().items()
+    assert is_utm_33(cube.crs)
     assert cube.transform.almost_equals(TRANSFORM)
 
 

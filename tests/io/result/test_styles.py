@@ -63,7 +63,7 @@ def test_a_crs_beside_the_classes_is_kept(tmp_path):
     place = {"crs": "+proj=eqearth", "transform": Affine(30, 0, 0, 0, -30, 0)}
     result = unmix(write_raster(tmp_path / "scene.tif", mixture(), **place), endmembers=spectra())
     with open_gdal(result.folder / "classes.tif") as dataset:
-        assert "eqearth" in dataset.crs.to_proj4()
+        assert "Equal Earth" in dataset.crs.to_wkt(version="WKT2_2019")
     assert result.names[0] in (result.folder / "classes.tif.aux.xml").read_text()
 
 

@@ -64,7 +64,7 @@ def test_ecostress(real):
 def test_relab(real):
     theirs = read_relab_file(path := real("*.asc"))
     assert len(theirs.x) == 2822
-    assert_one(read_spectra(path), theirs.sample["relab_id"], theirs.x, theirs.y)
+    assert_one(read_spectra(path), "MM-MEM-074-WS", theirs.x, theirs.y)
 
 
 def test_usgs(real):

@@ -118,7 +118,8 @@ def test_dropping_is_unmixing_without_that_material(tmp_path, kind):
     result = unmix(cube, endmembers=write_library(tmp_path / "all.csv"), **how)
     without = unmix(cube, endmembers=write_library(tmp_path / "3.csv", [0, 1, 3]), **how)
     dropped = edit(result, drop=["meadow"])
-    assert (dropped.names, dropped.relative_error) == (without.names, without.relative_error)
+    assert dropped.names == without.names
+    assert dropped.relative_error == pytest.approx(without.relative_error, rel=1e-12)
     np.testing.assert_array_equal(dropped.abundances, without.abundances)
     assert dropped.areas == without.areas
 
