@@ -107,4 +107,8 @@ def _table(scores: "Evaluation") -> str:
     if scores.abundance_convention:
         lines.append(f"SSIM of the whole abundance matrix, as in the paper: {scores.ssim:.3f}")
         lines.append(scores.abundance_convention)
+    if (coverage := scores.interval_coverage) is not None:
+        lines.append(
+            f"The 90 % intervals hold {100 * coverage:.0f} % of the reference's fractions."
+        )
     return "\n".join(lines)

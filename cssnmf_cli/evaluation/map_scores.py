@@ -22,11 +22,13 @@ class MapPiece:
     """One window of matched maps, each (rows, columns, materials), NaN where there is no data.
 
     SSIM compares `values` with `reference`, and the RMSE compares `fractions` with it.
+    `covered` is where their intervals hold it, if they have any.
     """
 
     values: np.ndarray
     fractions: np.ndarray
     reference: np.ndarray
+    covered: np.ndarray | None = None
 
     @property
     def valid(self) -> np.ndarray:
@@ -42,6 +44,7 @@ class MapScores:
     ssim: float
     each_ssim: np.ndarray
     each_rmse: np.ndarray
+    each_coverage: np.ndarray | None = None
 
     @property
     def ssim_per_map(self) -> float:
@@ -66,6 +69,7 @@ def score_maps(
     total = len(strips) + len(tiles)
 
     matrix, pixels, squares, peaks = _MatrixSsim(), 0, np.zeros(1), np.zeros(1)
+    covered = []
     for done, strip in enumerate(strips, 1):
         piece = read(strip)
         at = piece.valid.T.nonzero()[::-1]
@@ -76,6 +80,8 @@ def score_maps(
             pixels += pair.shape[2]
             squares = squares + np.square(piece.fractions[at].T - pair[1]).sum(axis=1)
             peaks = np.maximum(peaks, pair.max(axis=2))
+            if piece.covered is not None:
+                covered.append(piece.covered[at].sum(axis=0))
         progress(Step("Scoring", done, total))
     if not pixels:
         return None
@@ -87,7 +93,8 @@ def score_maps(
         around = Window(top, left, min(rows, bottom) - top, min(columns, right) - left)
         sums += list(_ssim_sums(read(around), tile.within(around), np.where(peaks > 0, peaks, 1)))
         progress(Step("Scoring", done, total))
-    return MapScores(pixels, matrix.mean(), sums / pixels, np.sqrt(squares / pixels))
+    coverage = np.sum(covered, axis=0) / pixels if covered else None
+    return MapScores(pixels, matrix.mean(), sums / pixels, np.sqrt(squares / pixels), coverage)
 
 
 def _local_ssim(image: np.ndarray, reference: np.ndarray) -> np.ndarray:

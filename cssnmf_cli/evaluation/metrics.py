@@ -8,6 +8,9 @@ from scipy.optimize import linear_sum_assignment
 from cssnmf_cli.evaluation.pairing import Matching, match, unit_spectra
 from cssnmf_cli.model.nnls.abundances import fractions
 
+_NINETY = 1.645
+_TRACE = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class EndmemberScores:
@@ -43,6 +46,21 @@ def peak_fractions(abundances: np.ndarray, endmembers: np.ndarray) -> np.ndarray
     """
     weighted = abundances * np.abs(endmembers).max(axis=1).astype(np.float64)
     return fractions(weighted.reshape(-1, len(endmembers)).T).T.reshape(abundances.shape)
+
+
+def peak_interval(
+    abundances: np.ndarray, sd: np.ndarray, endmembers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of each fraction's 90 % interval, on the scale of `peak_fractions`.
+
+    As one fraction moves, the others keep their proportions; equal ones, if they are all zero.
+    """
+    peaks = np.abs(endmembers).max(axis=1).astype(np.float64)
+    others, weights = 1 - np.eye(len(peaks)), abundances + _TRACE
+    rest = (weights * peaks) @ others / np.maximum(weights @ others, _TRACE)
+    ends = (np.clip(abundances + side * _NINETY * sd, 0, 1) for side in (-1, 1))
+    low, high = (f * peaks / np.maximum(f * peaks + (1 - f) * rest, 1e-300) for f in ends)
+    return low, high
 
 
 def accuracy(abundances: np.ndarray, classes: np.ndarray) -> float:

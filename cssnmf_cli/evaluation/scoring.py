@@ -9,10 +9,11 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning, ResultWarning
 from cssnmf_cli.evaluation.map_scores import MapPiece, MapScores, score_maps
-from cssnmf_cli.evaluation.metrics import peak_fractions, score_endmembers
+from cssnmf_cli.evaluation.metrics import peak_fractions, peak_interval, score_endmembers
 from cssnmf_cli.evaluation.pairing import Matching
 from cssnmf_cli.evaluation.reference import Truth, read_truth
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.result.areas import Area
 from cssnmf_cli.io.result.load import CubeMaps, Result, load_result
 from cssnmf_cli.io.result.overview import Overview, pixel_budget
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
@@ -26,6 +27,8 @@ _CONVENTIONS = {
     "truth": "fractions of spectra scaled to the peaks of the reference's",
 }
 _NO_FRACTION_ABOVE = 1.5
+# A reference is not exact to less than this, least of all at 0 and 1.
+_SPARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Match:
     sad_degrees: float
     ssim_per_map: float | None
     abundance_rmse: float | None
+    interval_coverage: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,10 @@ class Evaluation:
         All of the reference's spectra, on those of the result's bands that it covers.
     overview
         A small picture of the maps that were scored: ours for each match, then the truth's.
+    interval_coverage
+        The share of the truth's fractions that are within 0.005 of the result's 90 % intervals.
+    areas
+        The result's rows of areas.csv; in a batch, those of the cube that is scored, if one is.
     """
 
     relative_error: float
@@ -77,6 +85,8 @@ class Evaluation:
     abundance_convention: str | None
     reference: Spectra = field(repr=False)
     overview: Overview | None = field(default=None, repr=False)
+    interval_coverage: float | None = None
+    areas: tuple[Area, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What evaluation.json holds: all but the spectra and the maps."""
@@ -140,6 +150,7 @@ def evaluate(
             raise InputError(str(reason)) from reason
         warnings.warn(f"{reason} Only the spectra are scored.", InputWarning, stacklevel=2)
     has_images = bool(chosen and chosen.is_image)
+    coverage = maps.each_coverage if maps else None
 
     matches = tuple(
         Match(
@@ -151,6 +162,7 @@ def evaluate(
             sad_degrees=float(spectra.each_sad_degrees[k]),
             ssim_per_map=float(maps.each_ssim[k]) if maps and has_images else None,
             abundance_rmse=float(maps.each_rmse[k]) if maps else None,
+            interval_coverage=None if coverage is None else float(coverage[k]),
         )
         for k, (ours, theirs) in enumerate(zip(matching.found, matching.reference, strict=True))
     )
@@ -168,6 +180,8 @@ def evaluate(
         abundance_convention=_describe(convention, as_solved) if maps else None,
         reference=reference,
         overview=overview,
+        interval_coverage=None if coverage is None else float(coverage.mean()),
+        areas=tuple(each for each in result.areas if cube in (None, each.cube)),
     )
 
 
@@ -205,6 +219,7 @@ def _score_maps(
         raise _Unscorable(f"{path}: the result is a batch; say with --cube whose maps these are.")
     abundances = cube.open()
     brightness = cube.open("brightness") if cube.has("brightness") else None
+    uncertainty = cube.open("uncertainty") if cube.has("uncertainty") else None
     try:
         reference = truth.open_abundances(cube.rows, cube.columns)
     except InputError as error:
@@ -215,15 +230,20 @@ def _score_maps(
 
     def read(window: Window) -> MapPiece:
         shape = (window.rows, window.columns, -1)
-        solved = abundances.read(window) * (brightness.read(window) if brightness else 1)
+        mapped = abundances.read(window)
+        solved = mapped * (brightness.read(window) if brightness else 1)
         solved, theirs = solved.reshape(shape), reference.read(window).reshape(shape)
         if (theirs > _NO_FRACTION_ABOVE).any():
             raise _Unscorable(f"{path}: its abundances reach {np.nanmax(theirs):g}, not 0 to 1.")
         fractions = peak_fractions(solved, fitted)
         fractions[np.isnan(solved)] = np.nan
         values = solved if as_solved else fractions
-        ours = matching.found
-        piece = MapPiece(values[..., ours], fractions[..., ours], theirs[..., matching.reference])
+        ours, theirs, covered = matching.found, theirs[..., matching.reference], None
+        if uncertainty:
+            ends = peak_interval(mapped, uncertainty.read(window), fitted)
+            low, high = (end.reshape(shape)[..., ours] for end in ends)
+            covered = (low - _SPARE <= theirs) & (theirs <= high + _SPARE)
+        piece = MapPiece(values[..., ours], fractions[..., ours], theirs, covered)
         overview.add(window, np.dstack([piece.fractions, piece.reference]))
         return piece
 

@@ -186,3 +186,20 @@ def test_scores_that_cannot_be_saved_are_still_printed(tmp_path):
     outcome = cssnmf("evaluate", "out", "--truth", "truth.mat")
     assert "not saved" in outcome.stderr
     assert "Overall" in outcome.stdout
+
+
+@pytest.mark.parametrize("kind", ["adaptive", "scaled"])
+def test_the_intervals_are_scored_on_the_truths_scale_and_the_areas_given(kind):
+    noise = np.random.default_rng(2).normal(0, 0.05, (9, 14, 20))
+    np.save("cube.npy", FRACTIONS @ SPECTRA + noise)
+    unmix("--abundances", kind)
+    found = scores()
+    assert [each["material"] for each in found["areas"]] == ["c", "a", "b"]
+    assert sum(each["pixels"] for each in found["areas"]) == pytest.approx(9 * 14)
+    if kind == "scaled":
+        assert found["interval_coverage"] is None
+        return
+    assert all(0.8 < each["interval_coverage"] < 0.99 for each in found["endmembers"])
+    assert "90 % intervals hold" in cssnmf("evaluate", "out", "--truth", "truth.mat").stdout
+    write_truth("truth.mat", fractions=FRACTIONS[::-1, ::-1])
+    assert scores()["interval_coverage"] < 0.4
