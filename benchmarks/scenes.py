@@ -122,15 +122,15 @@ def mixture(rank: int, snr: float, seed: int, outliers: int = 0, count: int = 60
     return Case(rng.permutation(pixels).astype(np.float32)[:, None], spectra, rank)
 
 
-def eighteen_powders(seed: int) -> Case:
-    """One pure sample of each of four USGS spectra, and 14 intimate mixtures, at about 45 dB."""
+def eighteen_powders(seed: int, intimate: bool) -> Case:
+    """One pure sample of each of four USGS spectra, and 14 mixtures of all four, at about 45 dB."""
     rng = np.random.default_rng(seed)
     spectra = _distinct_spectra(4, rng).clip(0.01, 0.95)
     abundances = np.vstack([np.eye(4), 0.05 + 0.8 * rng.dirichlet(np.ones(4), 14)])
     # Hapke's model at normal incidence: it is the single-scattering albedos that mix linearly.
     roots = (np.sqrt(1 + 3 * spectra) - 2 * spectra) / (1 + 4 * spectra)
     albedos = abundances @ (1 - roots**2)
-    pixels = albedos / (1 + 2 * np.sqrt(1 - albedos)) ** 2
+    pixels = albedos / (1 + 2 * np.sqrt(1 - albedos)) ** 2 if intimate else abundances @ spectra
     pixels += rng.normal(0, 0.002, pixels.shape)
     return Case(rng.permutation(pixels).astype(np.float32)[:, None], spectra, 4)
 

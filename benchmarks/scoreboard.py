@@ -138,22 +138,29 @@ def accuracy(each: Callable[..., Iterator]) -> None:
     print_table([*header, "With SPA's picks", "With every group"], [*rows.values(), *means])
 
 
-def _hard_case(make: Callable[..., Case], *arguments: object) -> tuple[float, int]:
-    case = make(*arguments)
-    endmembers = unmixed(case.cube, case.rank).endmembers
-    return largest_move(endmembers, case.reference), lost(endmembers, case.reference)
+def lake_scores(count: int, brightness: float) -> tuple[float, float]:
+    """The angle of the water, and the largest of any material."""
+    case = small_dark_lake(count, brightness)
+    each = score_endmembers(unmixed(case.cube, 4).endmembers, case.reference).each_sad_degrees
+    return each[1], each.max()
+
+
+def powders_score(seed: int, intimate: bool) -> float:
+    case = eighteen_powders(seed, intimate)
+    return largest_move(unmixed(case.cube, 4).endmembers, case.reference)
 
 
 def hard_cases(each: Callable[..., Iterator]) -> None:
-    kinds = {
-        "A small dark lake": [small_dark_lake, (20, 20, 100, 100), (0.25, 0.5, 0.25, 0.5)],
-        "18 powders": [eighteen_powders, range(10)],
-    }
+    lakes = (20, 100, 300), (0.25, 0.25, 0.5)
+    rows = [
+        [*lake, *scores] for *lake, scores in zip(*lakes, each(lake_scores, *lakes), strict=True)
+    ]
+    print_table(["Lake's pixels", "Its brightness", "Water's SAD, °", "Worst SAD, °"], rows)
     rows = []
-    for title, (make, *arguments) in kinds.items():
-        worst, missed = np.array(list(each(_hard_case, itertools.repeat(make), *arguments))).T
-        rows.append([title, f"{np.sum(missed == 0)} of {len(missed)}", worst.max()])
-    print_table(["Case", "All materials found", "Worst SAD, °"], rows)
+    for title, intimate in (("linear", False), ("intimate", True)):
+        worst = np.array(list(each(powders_score, range(10), itertools.repeat(intimate))))
+        rows.append([title, f"{np.sum(worst < 2)} of {len(worst)}", worst.max()])
+    print_table(["Mixing of 18 spectra", "All four within 2°", "Worst SAD, °"], rows)
 
 
 def _steadiness(name: str) -> list[object]:

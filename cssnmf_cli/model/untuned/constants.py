@@ -17,15 +17,17 @@ class Constants:
         What "clearly" means: so many times the noise, the variability or the usual spacing.
     alike
         The degrees by which one material varies in a real scene.
-    dimming
+    darkness
         The most that darkness multiplies a pixel's expected error by. Without a limit, water could
         be left unexplained at no cost.
     purity
         A pure set's squared radius, over the variability times the endmember's height.
-    crowding
+    distance
         The weight in the loss of the pixels' angles to their nearest endmember.
-    caution
+    penalty
         The weight in the loss of an endmember's having few pure pixels, or being nearly a mixture.
+    volume
+        The weight in the loss of the endmembers' volume, where the spectra are few.
     evidence
         What one more endmember must show to raise the rank.
     spare_directions
@@ -42,10 +44,11 @@ class Constants:
     support: int = 4
     apart: float = 3.0
     alike: float = 4.0
-    dimming: float = 8.0
+    darkness: float = 8.0
     purity: float = 0.7
-    crowding: float = 0.3
-    caution: float = 0.6
+    distance: float = 0.3
+    penalty: float = 0.6
+    volume: float = 3.0
     evidence: float = 0.4
     spare_directions: int = 6
     mu: float = 0.1

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from cssnmf_cli.model.extraction import Doubt
+from cssnmf_cli.model.untuned.constants import Constants
 from cssnmf_cli.model.untuned.loss import Loss
-from cssnmf_cli.model.untuned.rank import STRICT, next_stage
+from cssnmf_cli.model.untuned.rank import FOREIGN, Stage
 from cssnmf_cli.model.untuned.search import Trial, gaps
 
 _RESAMPLINGS = 200
@@ -14,19 +15,19 @@ _RESAMPLINGS = 200
 _OFTEN = 0.25
 
 
-def missing_material(loss: Loss, W: np.ndarray) -> list[Doubt]:
-    """A doubt if one more endmember would clearly be a material. `loss` is for that higher rank."""
-    if W.shape[1] >= min(loss.groups.span, len(loss.groups)):
-        return []
-    more = next_stage(loss, W, turns=1)
-    if more.evidence < STRICT:
+def missing_material(more: Stage, constants: Constants) -> list[Doubt]:
+    """A doubt if `more`, which has one endmember more than the result, has a further material."""
+    # Nonlinear mixing alone takes a spectrum or two some degrees from every linear mixture.
+    apart = math.radians(constants.alike) * (1 if more.area >= constants.support else 2)
+    foreign = more.angle > FOREIGN and more.area >= 2 * constants.support
+    if not (foreign or (more.evidence >= 1 and more.angle > apart)):
         return []
     count = round(more.area)
     return [
         Doubt(
             f"a material seems to have no endmember: about {count:,} like "
             f"pixel{'s lie' if count != 1 else ' lies'} {math.degrees(more.angle):.0f} degrees "
-            f"from every mixture of the endmembers. Try --rank {W.shape[1] + 1}."
+            f"from every mixture of the endmembers. Try --rank {more.W.shape[1]}."
         )
     ]
 

@@ -62,7 +62,7 @@ class Groups:
         # Closer than this, pixels agree as well as those of one material can be expected to.
         scatter = np.maximum(angles / max(usual, np.radians(constants.alike) / 2), 1)
         # The limit is for dark pixels that agree. It lifts for those of mere noise, which do not.
-        limit = constants.dimming / np.maximum(np.cos(angles), SMALLEST_ANGLE) ** 4
+        limit = constants.darkness / np.maximum(np.cos(angles), SMALLEST_ANGLE) ** 4
         tolerance = np.maximum(scatter, np.minimum(area / light, limit))
 
         keep = np.ones(len(area), bool)
@@ -86,8 +86,8 @@ class Groups:
 
     @cached_property
     def spreads(self) -> np.ndarray:
-        """The pixels' angular spread along each of their singular directions."""
-        return principal_spreads(self.pixels.Y, self.pixels.light)[1]
+        """The angular spread of bright pixels along each of their singular directions."""
+        return principal_spreads(self.pixels.Y, self.pixels.energy)[1]
 
     @property
     def span(self) -> int:
@@ -120,7 +120,7 @@ def _nearest_few(pixels: Pixels, which: np.ndarray, support: int) -> tuple[np.nd
         for turn in range(few):
             neighbours[part, turn] = found = cosines.argmax(axis=1)
             last[part], cosines[rows, found] = cosines[rows, found], -1
-    # Resampling repeats every pixel. One that is repeated far more than the rest is a crowd.
+    # Resampling repeats every pixel. One that is repeated far more than the rest is many pixels.
     last[pixels.copies[which] >= support * np.median(pixels.copies)] = 1
     return np.maximum(np.arccos(np.clip(last, -1, 1)), SMALLEST_ANGLE), neighbours
 
@@ -151,4 +151,8 @@ def _lone(
     whitened = (V / np.maximum(spreads, floor)).T @ pixels.Y[:, typical]
     outside = np.maximum(1 - np.square(pixels.Y[:, typical]).sum(axis=0), 0)
     oddness = np.sqrt(np.square(whitened).sum(axis=0) + outside / floor**2) / darkness
+    if len(pixels) == len(typical):
+        # In a small set a pure sample is odd too, but it lies mostly along the others' directions.
+        leading = V[:, : len(spreads) // 3].T @ pixels.Y[:, typical]
+        far &= 1 - np.square(leading).sum(axis=0) > np.square(angles / 2)
     return far & (oddness > apart * np.median(oddness))

@@ -90,6 +90,11 @@ class Pixels:
         """What each pixel's direction counts for in a mean of spectra."""
         return self.area * self.brightness
 
+    @property
+    def energy(self) -> np.ndarray:
+        """What each pixel's angular error counts for in a sum of squared residuals."""
+        return self.area * self.brightness**2
+
 
 def weighted_quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
     return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))

@@ -59,9 +59,9 @@ class Purity:
             return np.full(r, self.angle or np.pi / 2)
         # A few spectra cannot show that a neighbour is a variant and not a mixture.
         nearest = np.bincount((points.Y.T @ W).argmax(axis=1), area, r)
-        crowd = np.clip(nearest / self.constants.support**2, SMALLEST_ANGLE, 1)
+        plenty = np.clip(nearest / self.constants.support**2, SMALLEST_ANGLE, 1)
         spacing = np.maximum(heights(W), self.variability)
-        return np.sqrt(self.constants.purity * self.variability * spacing * crowd)
+        return np.sqrt(self.constants.purity * self.variability * spacing * plenty)
 
     def labels(self, W: np.ndarray, radii: np.ndarray, points: Points) -> np.ndarray:
         """Each point's 1-based endmember, or 0 if it is not pure."""

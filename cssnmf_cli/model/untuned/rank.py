@@ -22,17 +22,19 @@ from cssnmf_cli.model.untuned.search import exchanged, gaps, with_one_more
 from cssnmf_cli.model.untuned.signal import Signal
 from cssnmf_cli.progress import Progress, Step
 
-#: The demands for the lowest and the highest plausible rank, over that for the chosen one.
-STRICT, LAX = 1.25, 1 / 8
+# The demands for the lowest and the highest plausible rank, over that for the chosen one.
+_STRICT, _LAX = 2, 1 / 8
 # The convex model is solved for the first of these ranks, and again for the next if it is passed.
 _CEILINGS = (10, 20, 42)
 _RANKS_BEYOND = 2
+# How far the plausible ranks may reach above the chosen one.
+_REACH = {"clear": 1, "fair": 2, "unclear": 4}
 # A material that dominates this share of the scene is common.
 _COMMON = 0.05
-# No variant of a material is this far from every mixture, however few its pixels.
-_FOREIGN = math.radians(30)
+#: No variant of a material is this far from every mixture, however few its pixels.
+FOREIGN = math.radians(30)
 # How many times the next endmembers' evidence the last one's is, if the rank is clear or fair.
-_CLEAR, _FAIR = 8, 2
+_CLEAR, _FAIR = 8, 1.5
 # The least fall in the logarithm of the misfit that a faint material makes in clean data.
 _FAINT = 0.1
 
@@ -76,7 +78,7 @@ def next_stage(loss: Loss, before: np.ndarray, turns: int | None) -> Stage:
     scatter = np.average(groups.scatter, weights=pure)
     dominated = groups.area[cone_fit(W, loss.points.Y)[0].argmax(axis=0) == new].sum()
     common = min(float(dominated / groups.area.sum() / scatter**2 / _COMMON), 1)
-    if angle > _FOREIGN and pure.sum() / scatter >= 2 * constants.support:
+    if angle > FOREIGN and pure.sum() / scatter >= 2 * constants.support:
         common = 1
     return Stage(W, gain, strength * common**0.5, strength * common**0.25, pure.sum(), angle)
 
@@ -98,30 +100,41 @@ def choose_rank(
     for stage, error in _grow(groups, candidates, constants, most):
         stages.append(stage)
         errors.append(error)
-        goal = _best([each.evidence for each in stages], 1)
+        goal, clarity = _verdict(stages)
         # Directions that end well above the noise are likely all materials, however many.
         if signal.margin > constants.apart or signal.directions <= max(2 * goal, _CEILINGS[0]):
             goal = max(goal, signal.directions)
         # Among many materials, one more may mend little although much is left unexplained.
         if groups.variability(len(stages)) > math.radians(constants.alike) / 2:
             goal = 2 * goal + _RANKS_BEYOND
-        goal = min(goal + _RANKS_BEYOND, most)
+        goal = min(goal + max(_REACH[clarity], _RANKS_BEYOND), most)
         progress(Step("Choosing the rank", len(stages), max(goal, len(stages))))
         if len(stages) >= goal:
             break
+    rank, clarity = _verdict(stages)
+    lowest = max(_best([each.evidence for each in stages], _STRICT), min(rank, 2))
+    highest = _best([each.hint for each in stages], _LAX)
+    highest = min(max(highest, rank), rank + _REACH[clarity])
+    if _is_clean(stages, signal.directions):
+        # Noise can bury all but a few directions of a material's variation. Those end gradually.
+        sure = signal.margin > constants.apart or signal.directions == rank
+        clarity = "clear" if sure else "fair"
+        lowest = signal.directions if sure else min(rank, signal.directions)
+        rank = highest = signal.directions
+    runner_up = rank - 1 if lowest < rank else rank + 1 if highest > rank else None
     ranks = list(range(1, len(stages) + 1))
-    if _is_clean(stages, rank := signal.directions):
-        return RankChoice(rank, None, "clear", ranks, errors, (rank, rank))
+    return RankChoice(rank, runner_up, clarity, ranks, errors, (lowest, highest))
 
-    evidence, hints = [each.evidence for each in stages], [each.hint for each in stages]
+
+def _verdict(stages: list[Stage]) -> tuple[int, str]:
+    """The rank, and how far its last endmember's evidence leads that of any further one."""
+    evidence = [each.evidence for each in stages]
     rank = _best(evidence, 1)
     last = evidence[rank - 1] if rank > 2 else 1.0  # the first two always gain much
-    lead = last / max([*hints[rank:], 1e-9])
-    clarity = "clear" if lead > _CLEAR else "fair" if lead > _FAIR else "unclear"
-    lowest = _best(evidence, STRICT)
-    highest = min(max(_best(hints, LAX), rank), rank + (1 if clarity == "clear" else _RANKS_BEYOND))
-    runner_up = rank - 1 if lowest < rank else rank + 1 if highest > rank else None
-    return RankChoice(rank, runner_up, clarity, ranks, errors, (lowest, highest))
+    hint = max((each.hint for each in stages[rank:]), default=0)
+    if last > _CLEAR * hint and _best(evidence, _STRICT) == rank:
+        return rank, "clear"
+    return rank, "fair" if last > _FAIR * max(evidence[rank:], default=0) else "unclear"
 
 
 def _best(evidence: list[float], demand: float) -> int:
@@ -148,7 +161,6 @@ def _grow(
 ) -> Iterator[tuple[Stage, float]]:
     """The stages from one endmember to `most`, each with an estimate of |M - WH|_F / |M|_F."""
     spectra, first = unit_columns(groups.Y @ groups.light[:, None]), 1
-    energy = groups.pixels.light * groups.pixels.brightness
     for ceiling in sorted({min(each, most) for each in _CEILINGS}):
         Q, offered = groups.directions(ceiling + constants.spare_directions), candidates(ceiling)
         stage, Y = Stage(unit_columns(Q.T @ spectra)), Q.T @ groups.pixels.Y
@@ -156,6 +168,6 @@ def _grow(
             if r > 1:
                 loss = Loss(groups, Q, offered, Purity(groups.variability(r), constants))
                 stage = next_stage(loss, stage.W, None if r <= _CEILINGS[0] else 1)
-            explained = np.average(cone_fit(stage.W, Y)[1], weights=energy)
+            explained = np.average(cone_fit(stage.W, Y)[1], weights=groups.pixels.energy)
             yield stage, math.sqrt(max(1 - explained, 0))
         spectra, first = Q @ stage.W, ceiling + 1

@@ -16,7 +16,8 @@ from cssnmf_cli.model.untuned.doubts import missing_material, unsteady_endmember
 from cssnmf_cli.model.untuned.groups import Groups
 from cssnmf_cli.model.untuned.loss import Loss
 from cssnmf_cli.model.untuned.purity import Classifier, Points, Purity
-from cssnmf_cli.model.untuned.search import SETTLING, finalists
+from cssnmf_cli.model.untuned.rank import next_stage
+from cssnmf_cli.model.untuned.search import LEAST_GAIN, SETTLING, finalists, with_one_fewer
 from cssnmf_cli.progress import Progress
 
 
@@ -35,10 +36,20 @@ def extract_untuned(
     Q = groups.directions(r + constants.spare_directions)
     loss = Loss(groups, Q, proposal.candidates, purity)
     best = finalists(loss, _starts(loss, proposal), progress)
-    W = best[0].W
-    higher = Purity(groups.variability(r + 1), constants, angle)
-    doubts = missing_material(Loss(groups, Q, proposal.candidates, higher), W)
+    doubts = []
+    if r < min(groups.span, len(groups)):
+        higher = Loss(
+            groups, Q, proposal.candidates, Purity(groups.variability(r + 1), constants, angle)
+        )
+        more = next_stage(higher, best[0].W, turns=1)
+        # One more endmember can part two materials that no single exchange could.
+        fewer = with_one_fewer(loss, more.W)
+        if fewer.loss < best[0].loss - LEAST_GAIN:
+            best = finalists(loss, [fewer.W, best[0].W], progress)
+            more = next_stage(higher, best[0].W, turns=1)
+        doubts = missing_material(more, constants)
     doubts += unsteady_endmembers(loss, best)
+    W = best[0].W
 
     classify = None
     if settings.refine:

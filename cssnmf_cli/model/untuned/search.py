@@ -20,9 +20,10 @@ _GLANCE = 3
 # At a high rank, where each turn is dear, not every endmember gets a second one.
 _MOST_TURNS = 40
 _OFFERS = 2
+_MOST_REMOVALS = 6
 _FINALISTS = 6
-# A smaller fall in the loss is the same endmembers, averaged a little differently.
-_LEAST_GAIN = 0.002
+#: A smaller fall in the loss is the same endmembers, averaged a little differently.
+LEAST_GAIN = 0.002
 
 
 class Trial(NamedTuple):
@@ -60,9 +61,9 @@ def exchanged(loss: Loss, W: np.ndarray, turns: int | None = None) -> list[Trial
         starts = _additions(loss, best.W) if t == 0 else _replacements(loss, best.W, t - 1)
         unchanged += 1
         for trial in [_tried(loss, start, _GLANCE) for start in starts]:
-            if trial.loss < best.loss - _LEAST_GAIN:  # a mixture that looks pure may yet drift off
+            if trial.loss < best.loss - LEAST_GAIN:  # a mixture that looks pure may yet drift off
                 trial = _tried(loss, trial.W)
-                if trial.loss < best.loss - _LEAST_GAIN:
+                if trial.loss < best.loss - LEAST_GAIN:
                     best, unchanged = trial, 0
             trials.append(trial)
         if unchanged > r:
@@ -74,6 +75,16 @@ def with_one_more(loss: Loss, W: np.ndarray) -> np.ndarray:
     """W and the candidate that serves best beside it, which comes last."""
     offers = loss.offers(W, _OFFERS)
     return _ranked(_tried(loss, np.column_stack([W, offer])) for offer in offers)[0].W
+
+
+def with_one_fewer(loss: Loss, W: np.ndarray) -> Trial:
+    """W without the endmember that is missed least, once the others have made up for it."""
+    return _ranked(_tried(loss, np.delete(W, t, 1)) for t in _least_needed(loss, W))[0]
+
+
+def _least_needed(loss: Loss, W: np.ndarray) -> list[int]:
+    """The few endmembers, but for the newest, that the others would best stand in for."""
+    return np.argsort(loss.needs(W)[:-1])[:_MOST_REMOVALS].tolist()
 
 
 def _tried(loss: Loss, W: np.ndarray, rounds: int = SETTLING) -> Trial:
@@ -99,4 +110,4 @@ def _additions(loss: Loss, W: np.ndarray) -> Iterator[np.ndarray]:
     """
     for offer in loss.offers(W, _OFFERS):
         more = loss.settled(np.column_stack([W, offer]), _GLANCE)
-        yield min((np.delete(more, t, 1) for t in range(W.shape[1])), key=loss)
+        yield min((np.delete(more, t, 1) for t in _least_needed(loss, more)), key=loss)

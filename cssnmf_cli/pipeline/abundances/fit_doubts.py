@@ -11,6 +11,8 @@ from cssnmf_cli.pipeline.totals import Totals
 
 # One pixel in twenty is more than edges, glints and other outliers account for.
 _MANY_PIXELS = 0.05
+# The default tests for a missing material itself, and tells one from the others' variation.
+_MANY_FOR_DEFAULT = 0.2
 # Noise of this share is 12 dB, far below any working spectrometer.
 _LARGE_ERROR = 0.25
 _FLOOR_PIXELS = 2_000
@@ -36,7 +38,12 @@ def misfit_floor(pixels: np.ndarray, rank: int) -> float:
 def fit_doubts(totals: Totals, valid_pixels: int, settings: UnmixSettings) -> list[str]:
     """What is doubtful about the fit to the `valid_pixels`."""
     found = []
-    if totals.badly_fitted > _MANY_PIXELS * valid_pixels:
+    tested = settings.method.untuned and settings.endmembers is None
+    linear = settings.abundances not in _CAUSES
+    if (
+        totals.badly_fitted
+        > (_MANY_FOR_DEFAULT if tested and linear else _MANY_PIXELS) * valid_pixels
+    ):
         cause = _CAUSES.get(settings.abundances, "")
         found.append(
             f"{100 * totals.badly_fitted / valid_pixels:.0f} % of the pixels are badly fitted "

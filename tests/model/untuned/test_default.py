@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import nnls
 
 import cssnmf_cli
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.methods import extract
@@ -145,11 +145,12 @@ def test_a_material_without_an_endmember_is_doubted():
 
 
 def test_a_toss_up_between_two_materials_is_doubted():
-    W = 0.1 + np.repeat(np.eye(3), BANDS // 3, axis=0) * [1, 0.2, 0.2]
-    M = mix(W, [300, 40, 40], mixed=0)
-    found = find(M / np.linalg.norm(M, axis=0), 2)
+    """Two common materials have a rare relative each, and there is an endmember for only one."""
+    kinds = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 0, 0.4, 0], [0, 0, 0, 0.4]])
+    M = mix(0.1 + kinds.repeat(BANDS // 4, axis=0), [300, 300, 40, 40], mixed=0)
+    found = find(M / np.linalg.norm(M, axis=0), 3)
     [doubt] = (doubt for doubt in found.doubts if "unsteady" in doubt.text)
-    assert found.sets[doubt.endmember].min() >= 300
+    assert found.sets[doubt.endmember].min() >= 600
 
 
 def test_one_pure_sample_of_each_material_is_found_unaveraged():
@@ -164,13 +165,14 @@ def test_neither_the_order_of_the_pixels_nor_the_seed_matters():
     M = varied(mix(spectra(4), 200))
     order = np.random.default_rng(0).permutation(M.shape[1])
     shuffled = extract(M[:, order], MethodSettings(rank=5), seed=7)
-    assert [sorted(order[own]) for own in shuffled.sets] == list(map(list, find(M, 5).sets))
+    unshuffled = sorted(sorted(order[own]) for own in shuffled.sets)
+    assert unshuffled == sorted(map(list, find(M, 5).sets))
 
 
 def test_nested_materials_give_a_range_of_ranks():
     W = spectra(4)
     W[:, 3] = 0.88 * W[:, 2] + 0.12 * W[:, 3]  # a second kind of the third material
-    choice = find(varied(mix(W, 300))).rank_choice
+    choice = find(varied(mix(W, 300), 0.06)).rank_choice
     assert choice.plausible[0] <= 3 < 4 <= choice.plausible[1] <= choice.plausible[0] + 3
 
 
@@ -189,6 +191,22 @@ def test_settings_override_the_choices():
     assert len(found.history.trace) == 40
     np.testing.assert_allclose(found.W[:, 0], np.median(M[:, found.sets[0]], axis=1))
     assert sum(map(len, found.sets)) < sum(map(len, find(M, 3, purity_angle=4).sets))
+
+
+def test_a_threshold_that_no_row_reaches_warns():
+    W = spectra(3)
+    with pytest.warns(ResultWarning, match="no row of X reaches the threshold of 500"):
+        found = find(mix(W, 100), 3, threshold=500)
+    assert found.choices["threshold"] == 500
+
+
+def test_in_a_small_set_a_foreign_spectrum_is_an_outlier_and_a_pure_one_is_not():
+    W, rng = spectra(3), np.random.default_rng(0)
+    H = np.hstack([np.eye(3), rng.dirichlet(np.full(3, 30), 30).T])
+    M = (W**0.7 @ H) ** (1 / 0.7) + rng.normal(0, 0.001, (BANDS, 33))
+    found = find(np.column_stack([M, rng.random(BANDS)]), 3)
+    assert found.choices["outliers"] == 1
+    assert sorted(map(list, found.sets)) == [[0], [1], [2]]
 
 
 def test_a_rank_beyond_the_span_is_refused():

@@ -25,10 +25,24 @@ def scene(data):
 
 @pytest.mark.parametrize("name", REAL)
 def test_each_scene_meets_its_target(scene, name):
-    reference = scene(name).reference
+    scene(name)
     endmembers = scoreboard.at_true_rank(name).endmembers
     assert scoreboard.score(name, endmembers) <= scoreboard.TARGETS[name][1]
-    assert scoreboard.lost(endmembers, reference) == 0
+
+
+@pytest.mark.parametrize("name", [name for name in scoreboard.RANKED if name != "salinas_a"])
+def test_a_good_result_has_every_material_and_no_doubt(scene, name):
+    """Two of Salinas's ages of lettuce are under two degrees apart, which is rightly a doubt."""
+    reference, result = scene(name).reference, scoreboard.at_true_rank(name)
+    assert scoreboard.lost(result.endmembers, reference) == 0
+    assert not result.record["doubts"]
+
+
+@pytest.mark.parametrize("name", ["jasper", "large", "ftir_collagen", "relab_binaries"])
+def test_one_endmember_too_few_is_doubted(scene, name):
+    case = scene(name)
+    doubts = scoreboard.unmixed(case.cube, case.rank - 1).record["doubts"]
+    assert any(f"Try --rank {case.rank}." in doubt for doubt in doubts)
 
 
 def test_the_geometric_mean_of_eight_scenes(scene):
@@ -51,6 +65,17 @@ def test_flipping_a_scene_moves_no_endmember(scene):
     flipped = scoreboard.unmixed(case.cube[::-1].transpose(1, 0, 2), case.rank, seed=3)
     first = scoreboard.at_true_rank("muufl_campus")
     assert scoreboard.largest_move(flipped.endmembers, first.endmembers) < 0.01
+
+
+def test_a_small_dark_lake_is_found(scene):
+    scene("jasper")
+    assert scoreboard.lake_scores(20, 0.25)[0] < 5
+
+
+def test_the_pure_samples_among_eighteen_are_found(data):
+    data(USGS)
+    assert max(scoreboard.powders_score(seed, False) for seed in range(10)) < 2
+    assert sum(scoreboard.powders_score(seed, True) < 2 for seed in range(10)) >= 7
 
 
 @pytest.mark.parametrize(("rank", "snr"), [(3, 25), (6, 30), (8, 40)])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cssnmf_cli import CssnmfWarning, InputError, unmix
+from cssnmf_cli import CssnmfWarning, CubeOptions, InputError, unmix
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from tests.model.untuned.test_default import mix, spectra
 
@@ -22,6 +22,19 @@ def test_the_sample_can_be_chosen():
     pixels = mix(spectra(3), 100).T.reshape(30, 30, -1)
     solved = [unmix(pixels, sample=each).record["choices"]["sample"] for each in (200, "all")]
     assert solved == [200, 900]
+
+
+@pytest.mark.filterwarnings("ignore::cssnmf_cli.errors.CssnmfWarning")
+def test_a_lone_pixel_can_be_an_endmember_if_outliers_are_kept():
+    W = spectra(4)
+    pixels = mix(W, [100, 100, 100, 1], mixed=599).T.reshape(30, 30, -1)
+    dropped = unmix(pixels, rank=4)
+    kept = unmix(pixels, rank=4, cube_options=CubeOptions(keep=("outliers",)))
+    assert (dropped.choices["outliers"], kept.choices["outliers"]) == (1, 0)
+    worst = [
+        score_endmembers(each.endmembers, W.T).each_sad_degrees.max() for each in (kept, dropped)
+    ]
+    assert worst[0] < 2 < worst[1]
 
 
 def test_very_noisy_bands_are_named():
