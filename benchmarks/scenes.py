@@ -123,7 +123,10 @@ def mixture(rank: int, snr: float, seed: int, outliers: int = 0, count: int = 60
 
 
 def eighteen_powders(seed: int, intimate: bool) -> Case:
-    """One pure sample of each of four USGS spectra, and 14 mixtures of all four, at about 45 dB."""
+    """One pure sample of each of four USGS spectra, and 14 mixtures of all four, at about 45 dB.
+
+    The reference is the pure samples as measured, as it is in a laboratory.
+    """
     rng = np.random.default_rng(seed)
     spectra = _distinct_spectra(4, rng).clip(0.01, 0.95)
     abundances = np.vstack([np.eye(4), 0.05 + 0.8 * rng.dirichlet(np.ones(4), 14)])
@@ -132,7 +135,7 @@ def eighteen_powders(seed: int, intimate: bool) -> Case:
     albedos = abundances @ (1 - roots**2)
     pixels = albedos / (1 + 2 * np.sqrt(1 - albedos)) ** 2 if intimate else abundances @ spectra
     pixels += rng.normal(0, 0.002, pixels.shape)
-    return Case(rng.permutation(pixels).astype(np.float32)[:, None], spectra, 4)
+    return Case(rng.permutation(pixels).astype(np.float32)[:, None], pixels[:4], 4)
 
 
 def _distinct_spectra(rank: int, rng: np.random.Generator) -> np.ndarray:

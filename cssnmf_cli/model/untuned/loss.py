@@ -24,8 +24,8 @@ class Loss:
     - The *distance* is the geometric mean of the angles to the nearest endmember. It prefers a
       material with many pure pixels to an extreme with few.
     - The *penalty* is large for an endmember with few pure pixels, or that is nearly a mixture.
-    - The *volume* of the endmembers, as in N-FINDR, counts where the spectra are too few to form
-      clusters. Without it, a mixture from the middle of a curved mixing line fits best.
+    - The *volume* of the endmembers, as in N-FINDR, replaces those two where the spectra are too
+      few to form clusters. Without it, a mixture from a curved mixing line fits best.
 
     A group counts by the square root of its area, since classes may differ a thousandfold.
     """
@@ -51,12 +51,10 @@ class Loss:
         """The loss with the groups' weights times `factors` (..., g)."""
         constants = self.purity.constants
         distance = factors @ (self._weights * self._to_nearest(W))
-        return np.asarray(
-            np.log(factors @ self._misfits(W)) / 4
-            + constants.distance * distance
-            + constants.penalty * self._penalty(W)
-            - constants.volume * self._log_volume(W)
-        )
+        of_many = constants.distance * distance + constants.penalty * self._penalty(W)
+        of_few = -constants.volume * self._log_volume(W)
+        few = 1 / (1 + (self.groups.area.sum() / (W.shape[1] * constants.support**2)) ** 2)
+        return np.log(factors @ self._misfits(W)) / 4 + (1 - few) * of_many + few * of_few
 
     def misfit(self, W: np.ndarray) -> float:
         """In radians."""
@@ -122,8 +120,6 @@ class Loss:
         return float(np.log1p(few + low**2).mean())
 
     def _log_volume(self, W: np.ndarray) -> float:
-        """In the leading directions, and fading as there come to be many spectra a material."""
-        r = W.shape[1]
-        plenty = self.groups.area.sum() / (r * self.purity.constants.support**2)
-        sides = np.linalg.svd(self._leading[:, :r].T @ W, compute_uv=False)
-        return float(np.log(np.maximum(sides, SMALLEST_ANGLE)).sum() / (1 + plenty**2))
+        """In as many leading directions as there are endmembers."""
+        sides = np.linalg.svd(self._leading[:, : W.shape[1]].T @ W, compute_uv=False)
+        return float(np.log(np.maximum(sides, SMALLEST_ANGLE)).sum())
