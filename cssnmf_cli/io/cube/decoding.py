@@ -12,6 +12,7 @@ from cssnmf_cli.io.cube.block import Block
 NEVER_FLAT_BANDS = 8
 # Values that are converted at a time, so that the work on them stays in the processor's cache.
 _PIECE_VALUES = 2**17
+_KERNEL_TYPES = tuple(map(np.dtype, (np.int16, np.uint16, np.float32)))
 _NONE = np.empty(0, np.float32)
 
 
@@ -37,7 +38,8 @@ class Decoding:
         """(rows, columns, bands) as physical (pixels, bands), NaN for each nodata value."""
         pixels = np.empty(stored.shape, np.float32).reshape(-1, stored.shape[2])
         nodata = stored_value(self.nodata, stored.dtype)
-        for piece, at in _converted(stored, pixels):
+        for piece, at in _pieces(stored):
+            pixels[at].reshape(piece.shape)[...] = piece
             if nodata is not None:
                 pixels[at].reshape(piece.shape)[piece == nodata] = np.nan
             if self.gains is not None:
@@ -60,18 +62,23 @@ class Decoding:
         meaning = (
             rounded,
             self._flat_fills(stored.dtype, bands),
-            _NONE if self.gains is None else self.gains,
+            np.ones(bands, np.float32) if self.gains is None else self.gains,
             _NONE if self.offsets is None else self.offsets,
             -unbounded if self.floors is None else self.floors,
             unbounded if self.ceilings is None else self.ceilings,
         )
         incomplete, most_ties = 0, 0
         missing_by_band, no_spikes = np.zeros((2, bands), np.int64)
-        for piece, at in _converted(stored, pixels):
-            if may_collide and (equal := pixels[at].reshape(piece.shape) == rounded).any():
+        for piece, at in _pieces(stored):
+            # Each type that the kernel takes is compiled on its own, so it takes only the usual.
+            dtype = piece.dtype if piece.dtype in _KERNEL_TYPES else np.float32
+            values = np.require(piece, dtype, ["C", "W", "A"])
+            if may_collide and (equal := values == rounded).any():
                 beside = np.nextafter(rounded, np.float32(0 if rounded else 1))
-                pixels[at].reshape(piece.shape)[equal & (piece != nodata)] = beside
-            partly, ties = judge_pixels(pixels[at], reasons[at], *meaning, missing_by_band)
+                values[equal & (piece != nodata)] = beside
+            partly, ties = judge_pixels(
+                values.reshape(-1, bands), pixels[at], reasons[at], *meaning, missing_by_band
+            )
             incomplete, most_ties = incomplete + partly, max(most_ties, ties)
         return Block(pixels, reasons, pixels, incomplete, missing_by_band, most_ties, 0, no_spikes)
 
@@ -99,13 +106,13 @@ def _is_exact(value: np.generic) -> bool:
     return whole or np.can_cast(value.dtype, np.float32)
 
 
-def _converted(stored: np.ndarray, pixels: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
-    """Copy (rows, columns, bands) to `pixels` piece by piece; give each with its place there."""
+def _pieces(stored: np.ndarray) -> Iterator[tuple[np.ndarray, slice]]:
+    """(rows, columns, bands) piece by piece, each with its row-major pixels."""
     rows, columns, bands = stored.shape
-    for part in Window(0, 0, rows, columns).strips(max(1, _PIECE_VALUES // bands)):
+    is_ready = stored.flags.c_contiguous and stored.dtype in _KERNEL_TYPES
+    most = rows * columns if is_ready else _PIECE_VALUES // bands
+    for part in Window(0, 0, rows, columns).strips(max(1, most)):
         piece, start = stored[part.slices], part.row * columns + part.column
         if piece.strides[2] != piece.itemsize:  # gathered first, it is transposed in the cache
             piece = piece.copy(order="K")
-        at = slice(start, start + part.size)
-        pixels[at].reshape(piece.shape)[...] = piece
-        yield piece, at
+        yield piece, slice(start, start + part.size)

@@ -14,6 +14,7 @@ _HUGE = np.float32(1e30)
 
 @kernel
 def judge_pixels(
+    stored: np.ndarray,
     pixels: np.ndarray,
     reasons: np.ndarray,
     nodata: np.float32,
@@ -24,7 +25,7 @@ def judge_pixels(
     ceilings: np.ndarray,
     missing_by_band: np.ndarray,
 ) -> tuple[int, int]:
-    """Make stored `pixels` physical, or zero with a reason. `gains` and `offsets` may be empty.
+    """Make `stored` into physical `pixels`, or zero with a reason. `offsets` may be empty.
 
     A pixel with one value in all bands is a fill if that is at most `flat_fills[0]`, or equals
     `flat_fills[1]`; above `flat_fills[2]` it is then saturated.
@@ -35,16 +36,14 @@ def judge_pixels(
     bands, incomplete, most_ties = pixels.shape[1], 0, 0
     lowest, highest = np.maximum(floors, -_HUGE), np.minimum(ceilings, _HUGE)
     for index in range(len(pixels)):
-        row = pixels[index]
-        first, ties, declared, outside = (
-            row[0],
-            np.int32(0),
-            np.int32(row[0] == nodata),
-            np.int32(0),
-        )
+        raw, row = stored[index], pixels[index]
+        first, ties, declared, outside = np.float32(raw[0]), np.int32(0), np.int32(0), np.int32(0)
         for band in range(bands - 1):
-            ties = np.int32(ties + (row[band + 1] == row[band]))
-            declared = np.int32(declared + (row[band + 1] == nodata))
+            ties = np.int32(ties + (raw[band + 1] == raw[band]))
+        for band in range(bands):
+            value = np.float32(raw[band])
+            declared = np.int32(declared + (value == nodata))
+            row[band] = (np.float32(np.nan) if value == nodata else value) * gains[band]
         if not reasons[index] and ties == bands - 1:
             if declared:
                 reasons[index] = NODATA
@@ -53,10 +52,6 @@ def judge_pixels(
         if reasons[index]:
             row[:] = 0
             continue
-        for band in range(bands if declared else 0):
-            row[band] = np.nan if row[band] == nodata else row[band]
-        for band in range(len(gains)):
-            row[band] *= gains[band]
         for band in range(len(offsets)):
             row[band] += offsets[band]
         for band in range(bands):
