@@ -40,6 +40,10 @@ class Loss:
         self._unit = purity.variability**2
         self._weights = np.sqrt(groups.area) / np.sqrt(groups.area).sum()
         self._misfit_weights = self._weights / groups.tolerance**4
+        if len(groups) < len(groups.pixels):  # among many pixels, a stray one speaks for less
+            self._misfit_weights /= np.clip(
+                purity.constants.support / groups.area, 1, groups.scatter
+            )
         self._to_candidates = self._log_angles(self.candidates.T @ self.points.Y).astype("f4")
         # About how many pixels lie within the variability of each candidate.
         self._neighbours = np.exp(-4 * self._to_candidates) @ groups.area

@@ -23,7 +23,7 @@ from cssnmf_cli.model.untuned.signal import Signal
 from cssnmf_cli.progress import Progress, Step
 
 # The demands for the lowest and the highest plausible rank, over that for the chosen one.
-_STRICT, _LAX = 2, 1 / 8
+_STRICT, _LAX = 1.5, 1 / 8
 # The convex model is solved for the first of these ranks, and again for the next if it is passed.
 _CEILINGS = (10, 20, 42)
 _RANKS_BEYOND = 2
