@@ -83,3 +83,8 @@ def test_mixtures_of_minerals(data, rank, snr):
     data(USGS)
     assert scoreboard.mixture_score(rank, snr, 1) <= 1
     assert scoreboard.mixture_rank_is_exact(rank, snr, 1)
+
+
+def test_a_lone_pixel_of_another_mineral_takes_no_endmember(data):
+    data(USGS)
+    assert scoreboard.mixture_score(8, 25, 0) <= 1

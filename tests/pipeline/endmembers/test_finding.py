@@ -5,7 +5,8 @@ import pytest
 
 from cssnmf_cli import CssnmfWarning, CubeOptions, InputError, unmix
 from cssnmf_cli.evaluation.metrics import score_endmembers
-from tests.model.untuned.test_default import mix, spectra
+from tests.model.untuned.test_default import mix, spectra, varied
+from tests.pipeline.scenes import cssnmf, record
 
 
 def test_a_material_that_a_uniform_sample_would_miss_is_found():
@@ -51,3 +52,14 @@ def test_an_impossible_rank_names_the_file(tmp_path):
         unmix(tmp_path / "two.npy", rank=4)
     with pytest.raises(InputError, match=r"two\.npy: a rank of 2 needs"):
         unmix(tmp_path / "two.npy", rank=2, sample=1)
+
+
+def test_the_plausible_ranks_are_printed_and_in_the_report(tmp_path):
+    W = spectra(4)
+    W[:, 3] = 0.88 * W[:, 2] + 0.12 * W[:, 3]  # a second kind of the third material
+    np.save(tmp_path / "nested.npy", varied(mix(W, 300), 0.06).T.reshape(40, 45, -1))
+    printed = cssnmf("unmix", tmp_path / "nested.npy", "-o", tmp_path / "out").stdout
+    lowest, highest = record(tmp_path / "out")["rank_choice"]["plausible"]
+    assert lowest <= 3 < 4 <= highest
+    for text in (printed, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
+        assert f"{lowest} to {highest} are plausible" in text
