@@ -171,7 +171,7 @@ def test_neither_the_order_of_the_pixels_nor_the_seed_matters():
 
 def test_nested_materials_give_a_range_of_ranks():
     W = spectra(4)
-    W[:, 3] = 0.88 * W[:, 2] + 0.12 * W[:, 3]  # a second kind of the third material
+    W[:, 3] = 0.9 * W[:, 2] + 0.1 * W[:, 3]  # a second kind of the third material
     choice = find(varied(mix(W, 300), 0.06)).rank_choice
     assert choice.plausible[0] <= 3 < 4 <= choice.plausible[1] <= choice.plausible[0] + 3
 

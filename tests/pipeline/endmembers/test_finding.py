@@ -56,7 +56,7 @@ def test_an_impossible_rank_names_the_file(tmp_path):
 
 def test_the_plausible_ranks_are_printed_and_in_the_report(tmp_path):
     W = spectra(4)
-    W[:, 3] = 0.88 * W[:, 2] + 0.12 * W[:, 3]  # a second kind of the third material
+    W[:, 3] = 0.9 * W[:, 2] + 0.1 * W[:, 3]  # a second kind of the third material
     np.save(tmp_path / "nested.npy", varied(mix(W, 300), 0.06).T.reshape(40, 45, -1))
     printed = cssnmf("unmix", tmp_path / "nested.npy", "-o", tmp_path / "out").stdout
     lowest, highest = record(tmp_path / "out")["rank_choice"]["plausible"]
