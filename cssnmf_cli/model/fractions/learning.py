@@ -159,6 +159,11 @@ def _is_white(residuals: np.ndarray, dimensions: int) -> bool:
     return bool(np.linalg.eigvalsh(products)[-1] < _BEYOND_EDGE * edge)
 
 
+def examples_among(rows: np.ndarray, rank: int) -> np.ndarray:
+    """As many of a material's `rows` as are learned from, evenly spaced, in their own type."""
+    return spaced(rows, max(EXAMPLES // rank, 4)).astype(rows.dtype)
+
+
 def spaced(rows: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of `rows`, evenly spaced, as a copy in float64."""
     chosen = np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cssnmf_cli.model.fractions.learning import EXAMPLES, learn, spaced
+from cssnmf_cli.model.fractions.learning import examples_among, learn
 from cssnmf_cli.model.fractions.mixing import MixingModel
 from cssnmf_cli.model.fractions.shade import is_shade
 from cssnmf_cli.model.linalg import rescale
@@ -108,8 +108,7 @@ def with_mixing(materials: Materials, sample: np.ndarray) -> Materials:
 
     Only a given spectrum can be shade: one that rests on pixels is a material, however dark.
     """
-    each = max(EXAMPLES // materials.rank, 4)
-    pure = tuple(spaced(pixels, each).astype(np.float32) for pixels in materials.pure)
+    pure = tuple(examples_among(each, materials.rank).astype(np.float32) for each in materials.pure)
     endmembers = Fitter.of(materials, "scaled").endmembers
     shade = is_shade(materials.spectra) & (materials.counts == 0)
     mixing = learn(endmembers, sample, members=materials.members, pure=pure, shade=shade)

@@ -139,7 +139,7 @@ def _in_physical_units(extraction: Extraction, pixels: np.ndarray, scene: Scene)
         spread=np.array(spread, np.float32),
         counts=np.array([len(members) for members in extraction.sets]),
         factors=1 / brightness,
-        pure=tuple(pixels[members] for members in extraction.sets),
+        pure=tuple(pixels[learning.examples_among(own, len(spread))] for own in extraction.sets),
         bands=scene.bands,
         scaling=extraction.scaling,
         provenance=provenance_of(extraction, len(pixels)),
