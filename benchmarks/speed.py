@@ -22,6 +22,7 @@ from cssnmf_cli.scene.runner import default_threads
 _IMPORTS = "import numba, rasterio, scipy.io, scipy.linalg"
 _PUBLISHED_ITERATIONS = 400
 _LAYOUTS = {"BSQ": "bsq", "BIL": "bil", "BIP": "bip", "tiled GeoTIFF": "tif"}
+_TURNS = 5
 _SHAPES = ((500, 1000), (5000, 1000))
 
 
@@ -110,8 +111,8 @@ def scale(folder: Path) -> None:
 
 def _in_turns(one: Callable[[], Cost], other: Callable[[], Cost]) -> list[object]:
     """The cells of a comparison, from the turn of median ratio. The first turn warms the caches."""
-    turns = [(one(), other()) for _ in range(4)][1:]
-    ours, floor = sorted(turns, key=lambda turn: turn[0].seconds / turn[1].seconds)[1]
+    turns = [(one(), other()) for _ in range(1 + _TURNS)][1:]
+    ours, floor = sorted(turns, key=lambda turn: turn[0].seconds / turn[1].seconds)[_TURNS // 2]
     return [ours.seconds, floor.seconds, ours.seconds / floor.seconds, round(ours.megabytes)]
 
 

@@ -16,22 +16,22 @@ def quick_coordinates(V: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndar
     (m, k), pixels = V.shape, np.require(M.T, requirements=["C", "W"])
     Q = np.zeros((-(-k // 6) * 6, m), np.float32)
     Q[:k] = V.T
-    Y, energies = np.empty((len(pixels), len(Q))), np.empty(len(pixels))
-    project_singles(pixels, Q, Y, energies)
-    Y, outside = Y[:, :k].T, np.zeros(len(pixels))
-    in_range = (energies > _LEAST_ENERGY) & (energies < _MOST_ENERGY)
-    np.subtract(energies, np.einsum("ij,ij->j", Y, Y), out=outside, where=in_range)
-    unsure = np.flatnonzero(outside <= _LEAST_REMAINDER * energies)
+    Y, outside = np.empty((len(pixels), len(Q))), np.empty(len(pixels))
+    project_singles(pixels, Q, Y, outside)
+    Y, unsure = Y[:, :k].T, np.flatnonzero(outside == 0)
     if len(unsure := unsure[pixels[unsure].any(axis=1)]):
         Y[:, unsure], outside[unsure] = coordinates(V, pixels[unsure].T)
     return Y, outside
 
 
 @kernel
-def project_singles(pixels: np.ndarray, Q: np.ndarray, Y: np.ndarray, energies: np.ndarray) -> None:
-    """Write each pixel's products with the rows of Q, a multiple of six, and with itself."""
+def project_singles(pixels: np.ndarray, Q: np.ndarray, Y: np.ndarray, outside: np.ndarray) -> None:
+    """Write each pixel's products with the rows of Q, a multiple of six, and its remainder.
+
+    A remainder that float32 cannot resolve is written as zero.
+    """
     for j in range(len(pixels)):
-        row = pixels[j]
+        row, inside, energy = pixels[j], 0.0, np.float32(0)
         for t in range(0, len(Q), 6):
             a = b = c = d = e = f = energy = np.float32(0)
             for band in range(len(row)):
@@ -45,4 +45,9 @@ def project_singles(pixels: np.ndarray, Q: np.ndarray, Y: np.ndarray, energies: 
                 energy += value * value
             Y[j, t], Y[j, t + 1], Y[j, t + 2] = a, b, c
             Y[j, t + 3], Y[j, t + 4], Y[j, t + 5] = d, e, f
-            energies[j] = energy
+        for t in range(len(Q)):
+            inside += Y[j, t] ** 2
+        is_sure = (
+            _LEAST_ENERGY < energy < _MOST_ENERGY and energy - inside > _LEAST_REMAINDER * energy
+        )
+        outside[j] = energy - inside if is_sure else 0.0

@@ -12,6 +12,8 @@ from cssnmf_cli.io.cube.block import Block
 NEVER_FLAT_BANDS = 8
 # Values that are converted at a time, so that the work on them stays in the processor's cache.
 _PIECE_VALUES = 2**17
+# No integer times a lesser factor reaches the size of a float's fill value.
+_ORDINARY_FACTOR = 1e10
 _KERNEL_TYPES = tuple(map(np.dtype, (np.int16, np.uint16, np.float32)))
 _NONE = np.empty(0, np.float32)
 
@@ -66,6 +68,7 @@ class Decoding:
             _NONE if self.offsets is None else self.offsets,
             -unbounded if self.floors is None else self.floors,
             unbounded if self.ceilings is None else self.ceilings,
+            self._is_always_within(stored.dtype),
         )
         incomplete, most_ties = 0, 0
         missing_by_band, no_spikes = np.zeros((2, bands), np.int64)
@@ -81,6 +84,13 @@ class Decoding:
             )
             incomplete, most_ties = incomplete + partly, max(most_ties, ties)
         return Block(pixels, reasons, pixels, incomplete, missing_by_band, most_ties, 0, no_spikes)
+
+    def _is_always_within(self, dtype: np.dtype) -> bool:
+        """Whether every value of this type is a measurement, unless it is `nodata`."""
+        if dtype.kind not in "iu" or self.floors is not None or self.ceilings is not None:
+            return False
+        factors = (each for each in (self.gains, self.offsets) if each is not None)
+        return all(np.all(np.abs(each) < _ORDINARY_FACTOR) for each in factors)
 
     def _flat_fills(self, dtype: np.dtype, bands: int) -> np.ndarray:
         """Which pixels with one value are not grey, as `judge_pixels` takes it."""

@@ -23,12 +23,14 @@ def judge_pixels(
     offsets: np.ndarray,
     floors: np.ndarray,
     ceilings: np.ndarray,
+    always_within: bool,
     missing_by_band: np.ndarray,
 ) -> tuple[int, int]:
     """Make `stored` into physical `pixels`, or zero with a reason. `offsets` may be empty.
 
     A pixel with one value in all bands is a fill if that is at most `flat_fills[0]`, or equals
-    `flat_fills[1]`; above `flat_fills[2]` it is then saturated.
+    `flat_fills[1]`; above `flat_fills[2]` it is then saturated. With `always_within`, no stored
+    value but `nodata` can be out of bounds.
 
     Returns how many pixels lack only some bands, which are added to
     `missing_by_band`, and the most neighbouring bands that are equal in any valid pixel.
@@ -54,7 +56,7 @@ def judge_pixels(
             continue
         for band in range(len(offsets)):
             row[band] += offsets[band]
-        for band in range(bands):
+        for band in range(0 if always_within and not declared else bands):
             outside = np.int32(
                 outside + 1 - ((row[band] > lowest[band]) & (row[band] < highest[band]))
             )

@@ -40,7 +40,7 @@ class Novelty:
         """The novelty of each column of M (m, n), which is one for an ordinary pixel."""
         Y, outside = quick_coordinates(self.V, M)
         Y *= Y
-        squared_lengths = Y.sum(axis=0) + outside
-        distances = (Y / self.spreads[:, None] ** 2).sum(axis=0) + outside / self.minor_spread**2
+        squared_lengths = np.einsum("ij->j", Y) + outside
+        distances = np.einsum("ij,i->j", Y, self.spreads**-2) + outside / self.minor_spread**2
         # Below the bright ones, a pixel counts as it is: its direction is the less sure.
         return distances / np.maximum(squared_lengths, self.bright_length**2) / self.ordinary
