@@ -23,7 +23,7 @@ from cssnmf_cli.io.result.styles import style_maps
 from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts
 from cssnmf_cli.pipeline.abundances.fitting import with_mixing
 from cssnmf_cli.pipeline.abundances.mapping import map_cubes
-from cssnmf_cli.pipeline.abundances.regrouping import reorder_maps
+from cssnmf_cli.pipeline.abundances.reordering import reorder_maps
 from cssnmf_cli.pipeline.endmembers.endmember_doubts import endmember_doubts
 from cssnmf_cli.pipeline.endmembers.finding import extract_materials, survey_for
 from cssnmf_cli.pipeline.endmembers.given import given_materials
@@ -104,7 +104,7 @@ def unmix_scene(
                 lambda: checkpoint.save(materials),
                 keep_spectra=bool(destination.add_files),
             )
-            materials = _most_abundant_first(run, materials, stage, checkpoint)
+            materials = _most_abundant_first(run, scene, materials, stage, checkpoint)
             _raise_doubts(run, materials, destination.folder)
 
         finish(run, materials, stage, destination)
@@ -190,7 +190,7 @@ def _around_known(
 
 
 def _most_abundant_first(
-    run: Run, materials: Materials, stage: Path, checkpoint: Checkpoint
+    run: Run, scene: Scene, materials: Materials, stage: Path, checkpoint: Checkpoint
 ) -> Materials:
     """The sample foretold the order; rewrite the maps if the whole scene has another."""
     order = falling_order(run.totals.abundances) if run.totals else None
@@ -201,7 +201,7 @@ def _most_abundant_first(
     save_materials(stage, materials)
     for each in run.inputs:
         if each.totals:
-            reorder_maps(stage / each.folder, order, materials.names)
+            reorder_maps(stage / each.folder, order, materials.names, scene.runner)
             each.totals = each.totals.reordered(order)
             each.areas = [each.areas[index] for index in order]
     checkpoint.save(materials)

@@ -62,6 +62,8 @@ def is_read_again(cube: Cube, pixels: int | None = None) -> bool:
 def spectra_budget(cube: Cube, cubes: int) -> int:
     """How many of the cube's spectra a page might hold, in a result of so many `cubes`."""
     values = _SPECTRA_VALUES_PER_PAGE // min(cubes, MOST_CUBES_DRAWN)
+    if not is_read_again(cube):  # they then wait in memory, beside all that mapping needs
+        values //= 2
     return max(1, min(_MOST_PIXELS, values // len(cube.bands)))
 
 

@@ -205,9 +205,18 @@ def write_record(path: Path, record: RunRecord) -> None:
     # JSON has no NaN or infinity, though --nodata may be either: they become text.
     text = json.dumps(msgspec.to_builtins(record, enc_hook=_plain))
     draft = path.with_suffix(".draft")
-    draft.write_text(json.dumps(json.loads(text, parse_constant=str), indent=2) + "\n", "utf-8")
+    text = json.dumps(json.loads(text, parse_constant=str))
+    draft.write_text(_indented(text) + "\n", "utf-8")
     draft.replace(path)
 
 
 def _plain(value: Any) -> object:
     return str(value) if isinstance(value, Path) else value.tolist()
+
+
+def _indented(text: str) -> str:
+    """A batch saves its record after each cube, and `json` indents it ten times more slowly."""
+    try:
+        return msgspec.json.format(text, indent=2)
+    except msgspec.DecodeError:  # a path that is not UTF-8 has lone surrogates
+        return json.dumps(json.loads(text), indent=2)

@@ -58,16 +58,6 @@ def regroup_map(
             writer.write(window, changed(reader.read(window)))
 
 
-def reorder_maps(folder: Path, order: np.ndarray, names: Sequence[str]) -> None:
-    """Rewrite a cube's maps in place, for the endmembers at the indices `order`."""
-    for name in (*LABEL_MAPS, *BY_MATERIAL):  # the classes need the abundances as they were
-        path, old = folder / f"{name}.tif", folder / f"{name}.old.tif"
-        if path.exists():
-            source = folder / "abundances.tif" if name == "classes" else path.replace(old)
-            regroup_map(name, source, path, order[:, None].tolist(), names)
-            old.unlink(missing_ok=True)
-
-
 def areas_of_map(path: Path, on_ground: bool) -> list[AreaEntry]:
     """The areas in a map of abundances, for a result that has no record of them."""
     maps, ground, sums = MapReader(path), None, np.zeros(())

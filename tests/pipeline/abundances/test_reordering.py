@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+import rasterio.shutil
+
+from cssnmf_cli import unmix
+from cssnmf_cli.pipeline.abundances import reordering
+from cssnmf_cli.scene.runner import local_runner
+from tests.pipeline.scenes import mixture
+
+
+@pytest.mark.parametrize("rewritten", [False, True])
+def test_reordered_maps_are_those_of_reordered_endmembers(tmp_path, monkeypatch, rewritten):
+    cube, order = mixture(3, 2100), np.array([2, 0, 1])  # wide enough for overviews
+    cube[1, 7] = 0
+    with pytest.warns(match="left out 1 of"):
+        result = unmix(cube, rank=3)
+    names = ("abundances", "uncertainty", "classes", "pure_pixels")
+    read = result.cubes[0].read
+    before = {name: read(name) for name in names}
+    if rewritten:
+        for name in names:
+            path = result.folder / f"{name}.tif"
+            rasterio.shutil.copy(path.replace(tmp_path / "old.tif"), path, compress="lzw")
+    else:
+        monkeypatch.delattr(reordering, "regroup_map")
+    monkeypatch.setattr(reordering, "_TASK_BYTES", 5000)
+    with local_runner(2) as runner:
+        reordering.reorder_maps(result.folder, order, list("cab"), runner)
+    for name in names[:2]:
+        np.testing.assert_array_equal(read(name), before[name][..., order])
+    for name in names[2:]:
+        expected = np.array([0, 2, 3, 1])[np.nan_to_num(before[name]).astype(int)]
+        np.testing.assert_array_equal(np.nan_to_num(read(name)), expected)
+    assert not list(result.folder.glob("*.old.*"))
