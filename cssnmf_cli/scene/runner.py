@@ -1,10 +1,11 @@
 """How the tasks of a pass are run: in order, with only a few in flight."""
 
+import ctypes
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -55,6 +56,12 @@ def local_runner(threads: int) -> Iterator[Runner]:
     threads = min(threads, _MOST_TILE_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         yield Runner(pool.submit, lambda: 2 * threads)
+
+
+def release_memory() -> None:
+    """Return the room of the threads' tiles to the system. glibc keeps it for them alone."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def default_threads() -> int:

@@ -18,7 +18,7 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.scene.patches import patches, windows_in
 from cssnmf_cli.scene.rereading import Rereader
-from cssnmf_cli.scene.runner import Runner
+from cssnmf_cli.scene.runner import Runner, release_memory
 from cssnmf_cli.scene.shared_files import FileSizes, file_sizes, require_same_files
 
 Outcome = TypeVar("Outcome")
@@ -155,6 +155,7 @@ class Scene:
             for number, group in itertools.groupby(numbered, lambda item: item[1][0][0]):
                 with self.tolerating(number):
                     gather(number, outcomes(group))
+        release_memory()
 
     def _windows(self, cube: Cube) -> list[Window]:
         times = 1 if self.runner.shares_memory else _CLUSTER_TILES
