@@ -303,7 +303,7 @@ def test_a_large_cube_is_not_read_again_and_still_shows_spectra(visit, tmp_path,
         write_report(*arguments)
 
     monkeypatch.setattr(overview, "_MOST_VALUES_TO_READ", 0)
-    monkeypatch.setattr(overview, "_SPECTRA_VALUES_PER_PAGE", 500 * BANDS)
+    monkeypatch.setattr(overview, "_SPECTRA_VALUES_PER_PAGE", 1000 * BANDS)
     monkeypatch.setattr(result_page, "write_report", write_unread)
     cube = mixture(50, 80)
     out = unmixed(tmp_path, write_scene(tmp_path / "scene.img", cube), "--tile-pixels", 300)
