@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cssnmf_cli.model.evidence import angles
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.nnls.cone import heights
 from cssnmf_cli.pipeline.abundances.fitting import POOR_FIT
@@ -13,9 +14,9 @@ from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import UnmixSettings
 
 # Imaging spectrometers are calibrated to a few percent, which is an angle of about two degrees.
-_CALIBRATION_DEGREES = 2.0
+CALIBRATION_DEGREES = 2.0
 # An average of fewer pixels does not even halve their noise.
-_FEW_PIXELS = 4
+FEW_PIXELS = 4
 # A table of fewer spectra than this for each material may well hold one pure sample of it.
 _SMALL_SET = 16
 
@@ -39,7 +40,7 @@ def endmember_doubts(
         for name, count, origin in zip(
             materials.names, materials.counts.tolist(), materials.origins, strict=True
         )
-        if averaged and origin == "found" and count < _FEW_PIXELS
+        if averaged and origin == "found" and count < FEW_PIXELS
     ]
     found += [
         doubt.text
@@ -60,17 +61,16 @@ def endmember_doubts(
 
 def _nearly_equal(materials: Materials, relative_error: float, folder: Path) -> list[str]:
     """Endmembers that differ by less than a pixel does from its fit, or than a sensor can tell."""
-    unit = unit_columns(materials.spectra.astype(np.float64).T)
-    angles = np.degrees(np.arccos((unit.T @ unit).clip(-1, 1)))
-    limit = max(_CALIBRATION_DEGREES, math.degrees(min(relative_error, POOR_FIT)))
-    alike = angles < limit
+    apart = np.degrees(angles(materials.spectra.T, materials.spectra.T))
+    limit = max(CALIBRATION_DEGREES, math.degrees(min(relative_error, POOR_FIT)))
+    alike = apart < limit
     found = []
     for group in _groups(alike):
         *others, last = (materials.names[index] for index in group)
         within = np.ix_(group, group)
         numbers = ",".join(str(index + 1) for index in group)
         command = ["cssnmf", "edit", str(folder), "-o", f"{folder}-merged", "--merge", numbers]
-        widest = f"{'up to ' * (len(group) > 2)}{angles[within][alike[within]].max():.1f}"
+        widest = f"{'up to ' * (len(group) > 2)}{apart[within][alike[within]].max():.1f}"
         found.append(
             f"{', '.join(others)} and {last} are nearly equal ({widest} degrees apart), "
             "so the split between them is unreliable. Try fewer endmembers. "
@@ -82,7 +82,7 @@ def _nearly_equal(materials: Materials, relative_error: float, folder: Path) -> 
 def _nearly_mixed(materials: Materials, relative_error: float) -> list[str]:
     """Endmembers that the others fit better than they all fit a pixel: the rank is too high."""
     unit = unit_columns(materials.spectra.astype(np.float64).T)
-    limit = min(math.radians(_CALIBRATION_DEGREES), relative_error)
+    limit = min(math.radians(CALIBRATION_DEGREES), relative_error)
     return [
         f"{name} is nearly a mixture of the others, so it may be no material of its own. "
         "Try fewer endmembers."

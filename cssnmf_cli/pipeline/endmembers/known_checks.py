@@ -9,13 +9,11 @@ import numpy as np
 from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.result.record import MethodDoubt
 from cssnmf_cli.model.evidence import admixture, angles, is_needed
+from cssnmf_cli.pipeline.endmembers.endmember_doubts import CALIBRATION_DEGREES, FEW_PIXELS
 from cssnmf_cli.pipeline.materials import Materials
 
 # Units differ by powers of ten, from a hundred up. Water is some ten times darker than land.
 _OTHER_UNITS = 30
-# Imaging spectrometers are calibrated to a few percent, which is an angle of about two degrees.
-_CALIBRATION = math.radians(2)
-_FEW_PIXELS = 4
 
 
 def checked(materials: Materials, own: dict[int, np.ndarray | None], M: np.ndarray) -> Materials:
@@ -28,7 +26,7 @@ def checked(materials: Materials, own: dict[int, np.ndarray | None], M: np.ndarr
     materials = _in_the_cubes_units(materials, list(own), M)
     spectra, found, doubts = materials.spectra.copy(), materials.origins.count("found"), []
     for t, columns in own.items():
-        if columns is not None and len(columns) >= _FEW_PIXELS:
+        if columns is not None and len(columns) >= FEW_PIXELS:
             if text := _misfit(spectra[t], M[:, columns]):
                 doubts.append(MethodDoubt(text, t))
         elif not is_needed(spectra.T, t, M):
@@ -64,7 +62,7 @@ def _misfit(spectrum: np.ndarray, pure: np.ndarray) -> str | None:
     """A doubt if the spectrum lies outside the spread of the pixels that are most like it."""
     mean = pure.mean(axis=1, dtype=float)[:, None]
     apart, spread = angles(mean, spectrum[:, None]).item(), np.median(angles(mean, pure))
-    if apart <= max(_CALIBRATION, 2 * float(spread)):
+    if apart <= max(math.radians(CALIBRATION_DEGREES), 2 * float(spread)):
         return None
     return (
         f"fits the scene badly: it is {math.degrees(apart):.1f} degrees from the pixels that are "
