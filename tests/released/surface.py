@@ -118,6 +118,7 @@ def what_is_written(scenes, work):
         "default": [cube, "--library", truth],
         "batch": [cube, scenes / "july.tif", scenes / "missing.tif", "-r", 3],
         "given": [cube, "--endmembers", truth, "--no-report"],
+        "known": [cube, "--known", truth, "--no-report"],
         "paper": [cube, *quick, "--recipe", "paper", "--iterations", 50],
         **{name: [cube, *quick, "--method", name] for name in ("spa", "sspa", "fgnsr")},
         **{
@@ -131,10 +132,11 @@ def what_is_written(scenes, work):
 
     for name, arguments in runs.items():
         printed("unmix", *arguments, "-o", work / name)
+    printed("edit", work / "default", "-o", work / "edited", "--merge", "1,2", "--no-report")
     scores = printed("evaluate", work / "default", "--truth", truth, "--json")
     yield from json_keys(json.loads(scores), "evaluate")
     yield from json_keys(json.loads(printed("info", cube, "--json")), "info")
-    for name in runs:
+    for name in [*runs, "edited"]:
         files = (path for path in (work / name).rglob("*") if path.is_file())
         yield from (path.relative_to(work).as_posix() for path in files)
         yield from json_keys(json.loads((work / name / "run.json").read_text()), f"{name}/run.json")

@@ -1,8 +1,8 @@
 """What was released keeps working.
 
-The release wrote everything here. `scenes/` is from its `simulate`; `format_1/` has what its
-`unmix` and `evaluate` made of them; `0.1.0.txt` is what surface.py printed. None is ever rewritten:
-a later release adds its own.
+The releases wrote everything here. `scenes/` is from `simulate`. `format_1/` has the results of
+version 0.1.0 (`one`, `batch`) and of 0.2.0 (`adaptive`, and `merged`, an edit of it). Each `.txt`
+is what surface.py printed. None is ever rewritten: a later release adds its own.
 """
 
 import json
@@ -31,7 +31,7 @@ def test_everything_that_a_program_could_name_is_still_there(tmp_path):
     assert not sorted(released - surface(SCENES, tmp_path))
 
 
-@pytest.mark.parametrize("name", ["one", "batch"])
+@pytest.mark.parametrize("name", ["one", "batch", "adaptive", "merged"])
 def test_a_released_result_loads_whole(name):
     folder = HERE / "format_1" / name
     result, stored = load_result(folder), record(folder)
@@ -49,7 +49,7 @@ def test_a_released_result_loads_whole(name):
             np.testing.assert_array_equal(maps.read(each), read_map(maps.folder, each))
 
 
-@pytest.mark.parametrize(("name", "cube"), [("one", None), ("batch", "june")])
+@pytest.mark.parametrize(("name", "cube"), [("one", None), ("batch", "june"), ("adaptive", None)])
 def test_a_released_result_gets_the_scores_that_it_got(name, cube, tmp_path):
     folder = copied(name, tmp_path)
     then = json.loads((folder / "evaluation.json").read_text())
@@ -60,7 +60,7 @@ def test_a_released_result_gets_the_scores_that_it_got(name, cube, tmp_path):
     assert "<html" in (folder / "evaluation.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["one", "batch"])
+@pytest.mark.parametrize("name", ["one", "batch", "adaptive", "merged"])
 def test_a_released_result_is_replaced_whole(name, tmp_path):
     folder = copied(name, tmp_path)
     (folder / "notes.txt").write_text("mine")
