@@ -9,7 +9,7 @@ import scipy.optimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.scenes import mixture, public
-from cssnmf_cli.model.nnls.abundances import fit
+from cssnmf_cli.model.abundances.least_squares.fit import fit
 from cssnmf_cli.model.settings import SolverSettings
 from cssnmf_cli.model.solver.fast_gradient import solve
 from cssnmf_cli.pipeline.presets import PRESETS

@@ -23,16 +23,16 @@ from benchmarks.scenes import (
 )
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import EndmemberScores, score_endmembers
-from cssnmf_cli.model.evidence import angles
-from cssnmf_cli.model.extraction import Extraction
-from cssnmf_cli.model.methods import extract
+from cssnmf_cli.model.endmembers.auto.constants import Constants
+from cssnmf_cli.model.endmembers.auto.convex import Proposal
+from cssnmf_cli.model.endmembers.auto.groups import Groups
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.endmembers.evidence import angles
+from cssnmf_cli.model.endmembers.extraction import Extraction
+from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.spa import corners_of
-from cssnmf_cli.model.untuned.constants import Constants
-from cssnmf_cli.model.untuned.convex import Proposal
-from cssnmf_cli.model.untuned.default import Default
-from cssnmf_cli.model.untuned.groups import Groups
-from cssnmf_cli.scene.runner import default_threads
+from cssnmf_cli.passes.runner import default_threads
 
 #: Each real scene's measure, and the most that it may be.
 TARGETS = {
@@ -67,7 +67,7 @@ def at_true_rank(name: str) -> cssnmf_cli.Result:
     return unmixed(public(name).cube, public(name).rank)
 
 
-def extracted(case: Case, default: Default, rank: int | None) -> Extraction:
+def extracted(case: Case, default: AutomaticMethod, rank: int | None) -> Extraction:
     """What a variant of the default finds, with no pixel screened out before it."""
     with threadpool_limits(1):
         return extract(case.pixels.T, MethodSettings(rank=rank), default=default)
@@ -115,7 +115,10 @@ def workers() -> Iterator[Callable[..., Iterator]]:
 
 def _accuracy(name: str) -> list[object]:
     case, endmembers = public(name), at_true_rank(name).endmembers
-    others = (extracted(case, Default(propose=way), case.rank).W.T for way in (by_spa, by_no_model))
+    others = (
+        extracted(case, AutomaticMethod(propose=way), case.rank).W.T
+        for way in (by_spa, by_no_model)
+    )
     sad = [score_endmembers(W, case.reference).sad_degrees for W in (endmembers, *others)]
     return [
         f"`{name}`",

@@ -9,8 +9,8 @@ from benchmarks.scenes import BEST_OF_SEVEN, REAL, public
 from benchmarks.scoreboard import RANKED, extracted, geometric_mean, lost, workers
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import score_endmembers
-from cssnmf_cli.model.untuned.constants import Constants
-from cssnmf_cli.model.untuned.default import Default
+from cssnmf_cli.model.endmembers.auto.constants import Constants
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
 
 # The constants whose work is mainly to choose the rank.
 _OF_THE_RANK = ("evidence", "alike")
@@ -27,7 +27,7 @@ class Variant(NamedTuple):
 
 
 def measure(change: dict[str, float]) -> Variant:
-    default = Default(constants=Constants(**change))
+    default = AutomaticMethod(constants=Constants(**change))
     title = "".join(f"`{name}` {value:g}" for name, value in change.items()) or "as shipped"
     variant = Variant(title, {}, {}, {}, {})
     for name in REAL:

@@ -17,7 +17,7 @@ from benchmarks.processes import Cost, apart, cssnmf, python
 from benchmarks.scenes import JASPER, data_path, public
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import score_endmembers
-from cssnmf_cli.scene.runner import default_threads
+from cssnmf_cli.passes.runner import default_threads
 
 _IMPORTS = "import numba, rasterio, scipy.io, scipy.linalg"
 _PUBLISHED_ITERATIONS = 400

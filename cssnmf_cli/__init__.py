@@ -6,7 +6,7 @@ Each public name is loaded at its first use, so that importing the package is qu
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "api": ("Result", "edit", "load_result", "open_cube", "unmix"),

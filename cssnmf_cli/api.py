@@ -18,12 +18,12 @@ from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result import load
 from cssnmf_cli.io.result.overview import Overview
+from cssnmf_cli.passes.runner import default_threads
 from cssnmf_cli.pipeline.editing.plan import Material, Plan
 from cssnmf_cli.pipeline.opening import CubeSource
 from cssnmf_cli.pipeline.request import AbundanceKind, Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import Destination, unmix_scene
 from cssnmf_cli.progress import Progress, silent
-from cssnmf_cli.scene.runner import default_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,11 +8,11 @@ import scipy.sparse
 from threadpoolctl import threadpool_limits
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.model.methods import extract
-from cssnmf_cli.model.nnls.abundances import nnls
+from cssnmf_cli.model.abundances.least_squares.fit import nnls
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.model.untuned.default import Default
-from cssnmf_cli.scene.runner import default_threads
+from cssnmf_cli.passes.runner import default_threads
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -135,7 +135,7 @@ def _pure_sets(sample: Any, rank: int | None, random: np.random.RandomState) -> 
                 settings,
                 seed=seed,
                 threads=default_threads(),
-                default=Default(spectral=False),
+                default=AutomaticMethod(spectral=False),
             ).sets
     except InputError as error:
         raise ValueError(str(error)) from error

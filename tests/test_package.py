@@ -16,16 +16,18 @@ LAYERS = """
     pipeline.editing pipeline pipeline.endmembers pipeline.abundances
     pipeline.state pipeline.totals pipeline.materials pipeline.request pipeline.presets
     pipeline.journal
-    scene
+    passes
     io io.result io.cube.open io.cube.opening
     io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
-    io.cube.screening io.cube.dirt io.cube io.vector
+    io.cube.screening io.cube.artefacts io.cube io.vector
     io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf
     io.readers.unnamed_axes io.containers.labelled io.containers io.base
-    model model.known model.evidence model.untuned model.dirt model.fractions
-    model.extraction model.selection model.solver model.projection model.nnls
+    model model.endmembers model.endmembers.evidence model.endmembers.auto
+    model.preprocessing model.preprocessing.artefacts model.abundances model.abundances.adaptive
+    model.endmembers.extraction model.selection model.solver model.projection
+    model.abundances.least_squares
     model.spa model.noise model.linalg model.jit model.choices model.settings
-    progress errors __version__
+    progress notices errors __version__
 """.split()  # noqa: SIM905
 #: Each comes with a dependency, whose own classes or workings need it.
 BROUGHT_ALONG = {"affine": "rasterio", "llvmlite": "numba", "distributed": "dask"}
@@ -67,15 +69,15 @@ def test_every_folder_has_its_place_in_the_order_and_imports_nothing_itself():
     assert not [name for path in markers for name in imports(path)]
 
 
-def test_the_default_is_reached_through_one_file():
-    inside = PACKAGE / "model" / "untuned"
+def test_the_automatic_method_is_reached_through_one_file():
+    inside = PACKAGE / "model" / "endmembers" / "auto"
     used = {
-        name.split(".")[3]
+        name.split(".")[4]
         for path in PACKAGE.rglob("*.py")
         for name in imports(path)
-        if inside not in path.parents and name.startswith("cssnmf_cli.model.untuned.")
+        if inside not in path.parents and name.startswith("cssnmf_cli.model.endmembers.auto.")
     }
-    assert used == {"default"}
+    assert used == {"method"}
 
 
 def test_only_the_commands_know_click():

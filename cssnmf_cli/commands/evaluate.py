@@ -1,7 +1,6 @@
 """`cssnmf evaluate`."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +8,7 @@ import click
 
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.errors import OutputError, ResultWarning
+from cssnmf_cli.notices import warn
 
 if TYPE_CHECKING:
     from cssnmf_cli.evaluation.scoring import Convention, Evaluation, Match
@@ -86,7 +86,7 @@ def evaluate(
         if not report:  # an earlier page would show other scores
             (result.folder / "evaluation.html").unlink(missing_ok=True)
     except OutputError as error:  # someone else's result can still be scored
-        warnings.warn(f"the scores are not saved: {error}", ResultWarning, stacklevel=1)
+        warn(f"the scores are not saved: {error}", ResultWarning)
     click.echo(text if as_json else _table(scores))
 
 

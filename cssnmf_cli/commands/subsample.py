@@ -65,7 +65,7 @@ def subsample(
     from cssnmf_cli.io.base.staging import staged_file
     from cssnmf_cli.io.cube.open import open_cube
     from cssnmf_cli.io.cube.write import cube_files
-    from cssnmf_cli.scene.subsample import write_every, write_grid, write_random
+    from cssnmf_cli.passes.subsample import write_every, write_grid, write_random
 
     sidecars = [file for file in cube_files(out) if file != out]
     cube = open_cube(path, cube_options)

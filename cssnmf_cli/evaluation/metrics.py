@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cssnmf_cli.evaluation.pairing import Matching, match, unit_spectra
-from cssnmf_cli.model.nnls.abundances import fractions
+from cssnmf_cli.model.abundances.least_squares.fit import fractions
 
 _NINETY = 1.645
 _TRACE = 1e-9

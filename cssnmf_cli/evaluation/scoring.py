@@ -1,13 +1,12 @@
 """Scoring a result against reference endmembers and abundances."""
 
 import os
-import warnings
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning, ResultWarning
+from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.evaluation.map_scores import MapPiece, MapScores, score_maps
 from cssnmf_cli.evaluation.metrics import peak_fractions, peak_interval, score_endmembers
 from cssnmf_cli.evaluation.pairing import Matching
@@ -18,6 +17,7 @@ from cssnmf_cli.io.result.load import CubeMaps, Result, load_result
 from cssnmf_cli.io.result.overview import Overview, pixel_budget
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.notices import warn
 from cssnmf_cli.progress import Progress, silent
 
 Convention = Literal["peak", "truth"]
@@ -128,11 +128,10 @@ def evaluate(
     spectra = score_endmembers(result.endmembers[:, shared_bands], reference.values)
     matching = spectra.matching
     if result.rank != len(reference.names):
-        warnings.warn(
+        warn(
             f"the result has {result.rank} endmembers and the reference {len(reference.names)}: "
             f"the scores are of the {len(matching.found)} that match best.",
             ResultWarning,
-            stacklevel=2,
         )
 
     fitted = result.endmembers * np.array(result.scale_factors)[:, None]
@@ -148,7 +147,7 @@ def evaluate(
     except _Unscorable as reason:
         if truth_abundances is not None:
             raise InputError(str(reason)) from reason
-        warnings.warn(f"{reason} Only the spectra are scored.", InputWarning, stacklevel=2)
+        warn(f"{reason} Only the spectra are scored.")
     has_images = bool(chosen and chosen.is_image)
     coverage = maps.each_coverage if maps else None
 

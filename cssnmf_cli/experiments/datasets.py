@@ -2,12 +2,12 @@
 
 import hashlib
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from cssnmf_cli.errors import CssnmfError, InputError, InputWarning, OutputError
+from cssnmf_cli.errors import CssnmfError, InputError, OutputError
+from cssnmf_cli.notices import warn
 from cssnmf_cli.progress import Progress, Step
 
 REPOSITORY = (
@@ -101,7 +101,7 @@ def fetch_all(folder: Path, mirror: str | None, progress: Progress) -> Iterator[
             else:
                 raise InputError(f"{path} is not the authors' file: move it away, and fetch again.")
         except CssnmfError as error:
-            warnings.warn(str(error), InputWarning, stacklevel=2)
+            warn(str(error))
             if file.essential or not isinstance(error, _Unavailable):
                 failures.append(name)
         progress(Step("Fetching", done, len(FILES)))

@@ -2,18 +2,17 @@
 
 import hashlib
 import time
-import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cssnmf_cli.errors import InputWarning, ResultWarning
 from cssnmf_cli.evaluation.scoring import Evaluation, evaluate
 from cssnmf_cli.experiments.datasets import FILES
 from cssnmf_cli.experiments.steps import Steps
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import Result, load_result
 from cssnmf_cli.io.result.record import RECORD
+from cssnmf_cli.notices import collected, warn
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import Destination, unmix_scene
@@ -101,11 +100,9 @@ def as_found(benchmark: Benchmark, data: Path) -> Benchmark:
     """The benchmark or, if its files are not the authors', a stand-in that cannot pass for it."""
     for name in benchmark.cube, benchmark.truth:
         if not FILES[name].is_at(data / name):
-            warnings.warn(
+            warn(
                 f"{data / name} is not the authors' file, so its figures are shown as a "
-                f"stand-in's, not as those of {benchmark.title}.",
-                InputWarning,
-                stacklevel=2,
+                f"stand-in's, not as those of {benchmark.title}."
             )
             title = f"Stand-in (not {benchmark.title})"
             return replace(benchmark, name=f"{benchmark.name}-stand-in", title=title, published={})
@@ -130,8 +127,8 @@ def run_method(
     def unmix(**more: Any) -> None:
         settings = UnmixSettings.from_options(seed=steps.seed, **options, **more)
         destination = Destination(folder, overwrite=True)
-        # Doubts about a baseline's result stay in its run.json: here the scores speak.
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        # Warnings about a baseline's result stay in its run.json: here the scores speak.
+        with collected():
             unmix_scene(
                 [cube], benchmark.options, settings, Resources(threads), destination, progress
             )

@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from cssnmf_cli.evaluation.metrics import accuracy, score_endmembers
-from cssnmf_cli.model.baselines import extract_fgnsr, extract_spa, extract_sspa
+from cssnmf_cli.model.abundances.least_squares.fit import fit
+from cssnmf_cli.model.endmembers.baselines import extract_fgnsr, extract_spa, extract_sspa
+from cssnmf_cli.model.endmembers.paper import extract_as_published
 from cssnmf_cli.model.linalg import rescale, unit_columns
-from cssnmf_cli.model.nnls.abundances import fit
-from cssnmf_cli.model.paper import extract_as_published
 from cssnmf_cli.model.selection.pure_sets import aggregate
 from cssnmf_cli.model.settings import Aggregate, MethodSettings
 from cssnmf_cli.progress import silent

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cssnmf_cli.model.abundances.least_squares.fit import coordinates
 from cssnmf_cli.model.jit import kernel
-from cssnmf_cli.model.nnls.abundances import coordinates
 
 # float32 sums are good to 2e-7 of a squared length, if that is well within its range.
 _LEAST_REMAINDER, _LEAST_ENERGY, _MOST_ENERGY = 1e-5, 1e-24, 1e30

@@ -1,14 +1,13 @@
 """What a run notes about itself: how long each phase took, and every warning."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from numba.core import event
 
-from cssnmf_cli.errors import CssnmfWarning
+from cssnmf_cli.notices import collected, issue
 from cssnmf_cli.progress import Progress, Step
 
 
@@ -24,17 +23,14 @@ class Journal:
         """Time the block and note its warnings, which are issued when it ends."""
         began = time.perf_counter()
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", CssnmfWarning)
+            with collected() as caught:
                 yield
         finally:
             self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - began
             for each in caught:
-                if issubclass(each.category, CssnmfWarning):
-                    if str(each.message) in self.warnings:
-                        continue
-                    self.warnings.append(str(each.message))
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+                if each.message not in self.warnings:
+                    self.warnings.append(each.message)
+                    issue(each)
 
     def timings(self) -> dict[str, float]:
         """The seconds of each phase, and their total."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.record import HistoryEntry, LibraryMatch, MethodDoubt, Origin, RankEntry
+from cssnmf_cli.model.abundances.adaptive.mixing import MixingModel
 from cssnmf_cli.model.choices import Choices
-from cssnmf_cli.model.fractions.mixing import MixingModel
 from cssnmf_cli.model.settings import Scaling
 
 

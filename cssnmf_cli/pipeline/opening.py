@@ -15,13 +15,13 @@ from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.passes.batch import map_folders, require_same_bands
+from cssnmf_cli.passes.runner import default_threads
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.endmembers.finding import require_possible_rank
 from cssnmf_cli.pipeline.endmembers.given import read_given, require_usable_endmembers
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.state import Input, Run, stamps
-from cssnmf_cli.scene.batch import map_folders, require_same_bands
-from cssnmf_cli.scene.runner import default_threads
-from cssnmf_cli.scene.sweep import Scene
 
 if TYPE_CHECKING:
     from cssnmf_cli.io.vector.shapes import Shapes

@@ -12,11 +12,11 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.load import load_result, read_result, record_of
 from cssnmf_cli.io.result.record import RECORD, DoneInput, PendingInput, RunRecord
+from cssnmf_cli.passes.survey import survey
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.recording import mark_done, materials_of, save_record
 from cssnmf_cli.pipeline.state import Run
-from cssnmf_cli.scene.survey import survey
-from cssnmf_cli.scene.sweep import Scene
 
 #: The record of a batch so far. It lies beside the staged folder, which thus holds no run.json.
 CHECKPOINT = "checkpoint.json"

@@ -1,7 +1,6 @@
 """A whole run: open the cubes, find the endmembers, write the maps, publish the folder."""
 
 import functools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
@@ -20,6 +19,12 @@ from cssnmf_cli.io.result.load import written_files
 from cssnmf_cli.io.result.overview import Overview
 from cssnmf_cli.io.result.record import RECORD
 from cssnmf_cli.io.result.styles import style_maps
+from cssnmf_cli.notices import warn
+from cssnmf_cli.passes.dask_runner import cluster_runner
+from cssnmf_cli.passes.runner import local_runner
+from cssnmf_cli.passes.sampling import Sample
+from cssnmf_cli.passes.survey import Survey
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.abundances.fit_doubts import fit_doubts
 from cssnmf_cli.pipeline.abundances.fitting import with_mixing
 from cssnmf_cli.pipeline.abundances.mapping import map_cubes
@@ -42,11 +47,6 @@ from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.resume import CHECKPOINT, Checkpoint, survey_remaining, take_up
 from cssnmf_cli.pipeline.state import Run
 from cssnmf_cli.progress import Progress
-from cssnmf_cli.scene.dask_runner import cluster_runner
-from cssnmf_cli.scene.runner import local_runner
-from cssnmf_cli.scene.sampling import Sample
-from cssnmf_cli.scene.survey import Survey
-from cssnmf_cli.scene.sweep import Scene
 
 
 @dataclass(frozen=True)
@@ -215,4 +215,4 @@ def _raise_doubts(run: Run, materials: Materials, folder: Path) -> None:
     )
     run.doubts += fit_doubts(run.totals, run.valid_pixels, run.settings)
     for doubt in run.doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+        warn(doubt, ResultWarning)

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cssnmf_cli.commands.main import main
 from cssnmf_cli.io.cube import cube as cube_module
-from cssnmf_cli.scene import rereading
-from cssnmf_cli.scene.runner import local_runner
-from cssnmf_cli.scene.survey import survey
-from cssnmf_cli.scene.sweep import Scene
+from cssnmf_cli.passes import rereading
+from cssnmf_cli.passes.runner import local_runner
+from cssnmf_cli.passes.survey import survey
+from cssnmf_cli.passes.sweep import Scene
 from tests.io.cube_files import (
     WAVELENGTHS,
     listed,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from cssnmf_cli.evaluation.metrics import accuracy, peak_fractions, score_endmembers
-from cssnmf_cli.model.nnls.abundances import nnls
+from cssnmf_cli.model.abundances.least_squares.fit import nnls
 
 
 @given(st.integers(1, 5), st.integers(0, 99))

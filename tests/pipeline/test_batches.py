@@ -5,8 +5,8 @@ import pytest
 
 from cssnmf_cli import InputError, ResultWarning, load_result, unmix
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.scene import rereading
-from cssnmf_cli.scene.batch import map_folders
+from cssnmf_cli.passes import rereading
+from cssnmf_cli.passes.batch import map_folders
 from tests.io.cube_files import listed
 from tests.pipeline import scenes
 from tests.pipeline.scenes import QUICK, cssnmf, data_files, mixture, read_map, record, write_scene

@@ -6,7 +6,7 @@ import pytest
 import threadpoolctl
 
 from cssnmf_cli import ResultWarning, unmix
-from cssnmf_cli.model.extraction import Extraction, RankChoice
+from cssnmf_cli.model.endmembers.extraction import Extraction, RankChoice
 from cssnmf_cli.pipeline.endmembers import finding
 from cssnmf_cli.pipeline.journal import compile_notice
 from cssnmf_cli.pipeline.request import UnmixSettings

@@ -108,7 +108,7 @@ _LEFT_OUT = section(
         type=_Parsed("kinds", parse_keep),
         multiple=True,
         callback=lambda ctx, option, lists: sum(lists, ()) or None,
-        help="Keep what unmix would otherwise detect and leave out or mend: "
+        help="Keep what unmix would otherwise detect and leave out or replace: "
         f"{', '.join(KEEPABLE)}, or all.",
     ),
 )

@@ -1,14 +1,13 @@
 """Which bands are in use, and at which wavelengths."""
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cssnmf_cli.errors import InputWarning
+from cssnmf_cli.notices import warn
 
 _NANOMETRES_PER_UNIT = {
     "nm": 1.0,
@@ -108,12 +107,12 @@ def to_nanometres(
         return None, None
     if not ((values > 1e-12) & (values < 1e12)).all():
         message = f"{name}: its wavelengths are ignored, as not all are positive numbers."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
         return None, None
     if unit is None and values.max() < _MICROMETRES_BELOW:
         unit, called = ("m", "metres") if values.max() < _METRES_BELOW else ("um", "micrometres")
         message = f"{name}: its wavelengths have no unit; they are read as {called}."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     if unit in _RECIPROCAL_UNITS:
         nanometres = _RECIPROCAL_UNITS[unit] / values
     else:

@@ -6,7 +6,6 @@ from a file that is replaced goes with that file.
 
 import filecmp
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -20,6 +19,7 @@ from cssnmf_cli.io.base.workspace import (
     signals_deferred,
     workspace_name,
 )
+from cssnmf_cli.notices import warn
 
 
 @contextmanager
@@ -55,11 +55,10 @@ def staged_file(
         stale = _derived(target.parent, names)
         _swap(workspace, target.parent, [*stale, *names] if overwrite else names, names)
     if stale and not overwrite:
-        warnings.warn(
+        warn(
             f"{', '.join(str(target.parent / name) for name in stale)}: left from an earlier "
             f"{target.name}, and a GIS will take it for the new one's. Delete it.",
             ResultWarning,
-            stacklevel=3,
         )
 
 

@@ -4,17 +4,17 @@ GDAL and Spectral Python each misread or refuse headers that real software write
 """
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.limits import MAX_HEADER_BYTES
 from cssnmf_cli.io.base.text import decode, one_line, read_start, read_text
+from cssnmf_cli.notices import warn
 
 DATA_TYPES = {
     1: "uint8",
@@ -100,7 +100,7 @@ class Header:
             try:
                 lists.append(self.numbers(key, bands))
             except InputError as error:
-                warnings.warn(f"{error} It is ignored.", InputWarning, stacklevel=2)
+                warn(f"{error} It is ignored.")
                 lists.append(None)
         return to_nanometres(lists[0], lists[1], units, self.path, ancillary)
 
@@ -154,7 +154,7 @@ class Header:
         return gains, offsets
 
     def _warn(self, problem: str) -> None:
-        warnings.warn(f"{self.path}: {problem}", InputWarning, stacklevel=3)
+        warn(f"{self.path}: {problem}")
 
 
 def is_header(path: Path) -> bool:

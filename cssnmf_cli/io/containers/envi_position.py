@@ -13,9 +13,9 @@ from rasterio.crs import CRS
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import MemoryFile
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.containers.envi_header import array_fields, format_header, parse_header
 from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster, position
+from cssnmf_cli.notices import warn
 
 _WKT = "coordinate system string"
 _MAP_KEYS = ("map info", "projection info", _WKT)
@@ -84,7 +84,7 @@ def envi_map_fields(crs: CRS | None, transform: Affine, name: object) -> dict[st
 
 
 def _warn(name: object, problem: str) -> None:
-    warnings.warn(f"{name}: {problem}", InputWarning, stacklevel=3)
+    warn(f"{name}: {problem}")
 
 
 def _same_crs(found: CRS | None, wanted: CRS | None) -> bool:

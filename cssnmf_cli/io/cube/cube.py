@@ -25,7 +25,7 @@ from cssnmf_cli.io.cube.calibration import Calibration
 from cssnmf_cli.io.cube.decoding import Decoding
 from cssnmf_cli.io.cube.region import RegionStore
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels
-from cssnmf_cli.model.dirt.rules import Rules
+from cssnmf_cli.model.preprocessing.artefacts.rules import Rules
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -52,7 +52,7 @@ class Cube:
     fill_ceiling
         A physical value at or below which screening found only an undeclared fill.
     keep, rules
-        The kinds of dirt that are to be kept, and the rest of what screening found.
+        The kinds of artefact that are to be kept, and the rest of what screening found.
     part
         Where the cube lies in its file, if it is only a part. `source` and the masks are cut to it.
     outlines, outline_files
@@ -139,7 +139,7 @@ class Cube:
         return max(1, _WINDOW_VALUES // self.source_band_count)
 
     def keeps(self, kind: str) -> bool:
-        """Whether the user wants this kind of dirt, one of `options.KEEPABLE`, to be kept."""
+        """Whether the user wants this kind of artefact, one of `options.KEEPABLE`, to be kept."""
         return kind in self.keep or "all" in self.keep
 
     def windows(self, max_pixels: int | None = None) -> list[Window]:
@@ -164,7 +164,7 @@ class Cube:
                 block, window.column + np.arange(window.columns), self.band_numbers
             )
         if rules.spikes:
-            block.mended, block.spikes_by_band = rules.spikes.mend(block.pixels)
+            block.despiked, block.spikes_by_band = rules.spikes.despike(block.pixels)
         if rules.background:
             block.leave_out(rules.background.holds(block.pixels), BACKGROUND)
         return block

@@ -1,7 +1,6 @@
 """Open a file or an array as a cube."""
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -9,7 +8,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.request import AXIS_NAMES, Axes, Request
 from cssnmf_cli.io.base.source import Source
@@ -22,6 +21,7 @@ from cssnmf_cli.io.cube.opening.references import open_calibration
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
+from cssnmf_cli.notices import warn
 
 _ARRAY = "the array"
 _DEFAULTS = CubeOptions()
@@ -53,13 +53,13 @@ def open_cube(
         found = _with_wavelengths(found, wavelengths_nm, name)
     layout = found.layout
     if path and not layout.is_image:
-        _warn(
+        warn(
             f"{name}: the image's size is unknown, so it is read as a list of {layout.rows:,} "
             f"spectra of {layout.bands} bands. For maps, give --shape ROWSxCOLUMNS."
         )
     nodata = layout.nodata if options.nodata is None else float(options.nodata)
     if options.nodata is not None and _never_stored(options.nodata, layout.dtype):
-        _warn(f"{name}: --nodata {nodata:g} matches nothing, as the file stores {layout.dtype}.")
+        warn(f"{name}: --nodata {nodata:g} matches nothing, as the file stores {layout.dtype}.")
     mask, exclude_mask = (
         None if each is None else open_mask(each, layout)
         for each in (options.mask, options.exclude_mask)
@@ -102,10 +102,6 @@ def _with_wavelengths(source: Source, given: ArrayLike, name: str) -> Source:
     return replace(source, layout=replace(source.layout, wavelengths_nm=centres, fwhm_nm=None))
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
-
-
 def _never_stored(value: float, dtype: str) -> bool:
     return not np.isnan(value) and stored_value(value, np.dtype(dtype)) is None
 
@@ -137,7 +133,7 @@ def _choose_bands(cube: Cube, options: CubeOptions) -> Cube:
             raise InputError(f"{cube.name}: it has no wavelengths for --exclude-nm; use --bands.")
         inside = (low <= wavelengths) & (wavelengths <= high)
         if not inside.any():
-            _warn(
+            warn(
                 f"{cube.name}: --exclude-nm {low:g}-{high:g} matches none of its bands "
                 f"({np.nanmin(wavelengths):g} to {np.nanmax(wavelengths):g} nm)."
             )
@@ -156,5 +152,5 @@ def _without_ancillary(cube: Cube) -> Cube:
         cube = cube.without_bands(numbers, kind)
         told.append(f"{', '.join(names[n - 1] if names else str(n) for n in numbers)} ({kind})")
     if told:
-        _warn(f"{cube.name}: left out {'; '.join(told)}. To choose the bands, give --bands.")
+        warn(f"{cube.name}: left out {'; '.join(told)}. To choose the bands, give --bands.")
     return cube

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _FILE = {"file": True}
 _FILE_OR_ARRAY = {"file": True, "array": True}
 _AN_ARRAY = "an array"
-#: The kinds of dirt that are left out or mended on a guess, unless `keep` names them.
+#: The kinds of artefact that are left out or replaced on a guess, unless `keep` names them.
 KEEPABLE = ("fill", "saturation", "background", "spikes", "dead-bands", "noisy-bands", "outliers")
 
 
@@ -59,7 +59,7 @@ class CubeOptions:
     exclude_mask
         As `mask`, but pixels where it is not 0 are left out.
     keep
-        The kinds of dirt to take for measurements: any of `KEEPABLE`, or "all".
+        The kinds of artefact to take for measurements: any of `KEEPABLE`, or "all".
     window
         ((first row, last row), (first column, last column)) of the part to read, counted from 1.
     bounds
@@ -231,7 +231,7 @@ def parse_axes(text: str) -> tuple[str, ...]:
 
 
 def parse_keep(text: str) -> tuple[str, ...]:
-    """Read kinds of dirt, such as `fill,noisy-bands`."""
+    """Read kinds of artefact, such as `fill,noisy-bands`."""
     words, known = re.findall(r"[^,\s]+", text.lower().replace("_", "-")), (*KEEPABLE, "all")
     if unknown := [word for word in words if word not in known]:
         raise InputError(f"{unknown[0]!r} is none of {', '.join(known)}")

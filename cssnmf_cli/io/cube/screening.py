@@ -11,19 +11,24 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.cube.artefacts.notes import notes, why_no_pixel
+from cssnmf_cli.io.cube.artefacts.summary import Probe, Summary, summarise
+from cssnmf_cli.io.cube.artefacts.verdicts import (
+    CONSTANT,
+    EMPTY,
+    without_false_values,
+    without_noise,
+)
 from cssnmf_cli.io.cube.block import Block
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.cube.dirt.notes import notes, why_no_pixel
-from cssnmf_cli.io.cube.dirt.summary import Probe, Summary, summarise
-from cssnmf_cli.io.cube.dirt.verdicts import CONSTANT, EMPTY, without_false_values, without_noise
-from cssnmf_cli.model.dirt.offsets import Outline
+from cssnmf_cli.model.preprocessing.artefacts.offsets import Outline
 
 Findings = tuple[Summary, Probe]
 
 
 @dataclass(frozen=True)
 class Account:
-    """What of a cube is used, and what was left out or mended, by reason."""
+    """What of a cube is used, and what was left out or replaced, by reason."""
 
     valid_pixels: int = 0
     pixels_left_out: dict[str, int] = field(default_factory=dict)
@@ -115,7 +120,7 @@ def _conclude(cube: Cube, summary: Summary, probe: Probe) -> Screening:
         summary.left_out,
         cube.bands_left_out_by_reason(),
         int(summary.negatives.sum()),
-        {"spikes": summary.mended} if summary.mended else {},
+        {"spikes": summary.despiked} if summary.despiked else {},
     )
     said = notes(cube, summary, denoised.doubtful_bands)
     warned = tuple(InputWarning(f"{cube.name}: {note}") for note in said)

@@ -2,14 +2,13 @@
 
 import gzip
 import uuid
-import warnings
 import zlib
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading, unpacking
@@ -22,6 +21,7 @@ from cssnmf_cli.io.containers.envi_header import DATA_TYPES, Header, find_header
 from cssnmf_cli.io.containers.raw import INTERLEAVES, RawArray, RawStore, Scratch, write_all
 from cssnmf_cli.io.readers.envi_sidecars import with_aux_fields, with_sidecars
 from cssnmf_cli.io.readers.unnamed_axes import residuals, usable
+from cssnmf_cli.notices import collected, warn
 
 BINARY_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex")
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -152,7 +152,7 @@ def _find_interleave(header: Header, binary: Path, request: Request) -> str:
     if (count := min(header.integer("bands"), 32)) < 3:
         return "bsq"
     left = {}
-    with warnings.catch_warnings(action="ignore"):  # they come again when it is opened
+    with collected():  # they come again when it is opened
         for name in INTERLEAVES:
             pixels = _middle(
                 *open_binary(replace(header, fields={**header.fields, "interleave": name}), binary)
@@ -167,7 +167,7 @@ def _find_interleave(header: Header, binary: Path, request: Request) -> str:
             f"`interleave = {best}`, or give --axes {format_axes(INTERLEAVES[best])}."
         )
     message = f"{header.path}: it has no `interleave`; it is read as {best}, as its values show."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
     return best
 
 
@@ -209,7 +209,7 @@ def _check_size(binary: Path, size: int, array: RawArray) -> None:
         raise InputError(f"{sizes} The file is cut short, or the header is wrong.")
     if size > array.end:
         advice = f"The last {size - array.end} are ignored; check the header's sizes and offset."
-        warnings.warn(f"{sizes} {advice}", InputWarning, stacklevel=2)
+        warn(f"{sizes} {advice}")
 
 
 class _GzipStore(Store):

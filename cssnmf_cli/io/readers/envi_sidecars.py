@@ -1,15 +1,15 @@
 """What GDAL and QGIS keep beside an ENVI binary: its `.aux.xml` and its `.msk`."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.bundle import Member
 from cssnmf_cli.io.containers.envi_header import Header
 from cssnmf_cli.io.containers.joined import Masked
+from cssnmf_cli.notices import warn
 
 _SIZES = ("samples", "lines", "bands")
 _FOR_ALL_BANDS = ("wavelength", "fwhm", "bbl", "wavelength units", "reflectance scale factor")
@@ -38,7 +38,7 @@ def with_aux_fields(header: Header, binary: Path) -> tuple[Header, ElementTree.E
         ):
             raise InputError(f"{path}: it describes a cube of another size.")
     except InputError as error:
-        warnings.warn(f"{error} It is ignored.", InputWarning, stacklevel=2)
+        warn(f"{error} It is ignored.")
         return header, None
     extra = {key: whole[key] for key in _FOR_ALL_BANDS if key in whole}
     every = [bands.get(str(number), {}) for number in range(1, count + 1)]

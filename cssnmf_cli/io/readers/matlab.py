@@ -1,13 +1,12 @@
 """MATLAB: a cube of rows x columns x bands, or a matrix whose pixels run column by column."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, take_bands
@@ -16,6 +15,7 @@ from cssnmf_cli.io.containers.arrays import Arrangement, ArrayStore, arrange, ar
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
 from cssnmf_cli.io.containers.sliced import decoded_once
 from cssnmf_cli.io.readers.unnamed_axes import Custom, find_axes, usable
+from cssnmf_cli.notices import warn
 
 # MATLAB's arrays are handled transposed, which is how they lie in memory and in HDF5.
 _COLUMN_MAJOR = (COLUMN, ROW)
@@ -84,7 +84,7 @@ def arrange_variable(
         return found
     way = "column by column" if order[0] == ROW else "row by row"
     message = f"{file.path}: the pixels of {variable} are read {way}, as their values show."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
     return arrange(variable.shape[::-1], shape, file.path, bands_last, order[::-1])
 
 
@@ -186,11 +186,7 @@ def _arrange(file: MatFile, variable: Variable, request: Request) -> Arrangement
     if shape is None and stated and _holds(variable, stated):
         shape = stated
     elif shape is None and stated and len(variable.shape) == 2:
-        warnings.warn(
-            f"{file.path}: its stated size, {stated[0]} x {stated[1]}, does not fit {variable}.",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn(f"{file.path}: its stated size, {stated[0]} x {stated[1]}, does not fit {variable}.")
     stated_bands = file.count("nband", "nbands", "bands", "l")
     fitting = [
         side for side in variable.shape if side == stated_bands or file.has_wavelengths(side)

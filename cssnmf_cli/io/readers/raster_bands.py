@@ -1,17 +1,16 @@
 """The many places where a GeoTIFF may keep what it knows about its bands."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
 from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.containers.envi_header import Header, find_header, read_header
 from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, describes_tiff
+from cssnmf_cli.notices import warn
 
 Texts = Sequence[str | None]
 _CENTRES = (
@@ -109,7 +108,7 @@ class BandTags:
         size["bands"] = len(self.indexes)
         if any(header.integer(key, value) != value for key, value in size.items()):
             message = f"{found}: ignored, as it describes a cube of another size."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
             return None
         return header
 

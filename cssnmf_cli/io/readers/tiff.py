@@ -1,7 +1,6 @@
 """TIFF, whose pages may be the bands of one cube, or each a cube of its own."""
 
 import logging
-import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 import rasterio
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading, require_size
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
@@ -20,6 +19,7 @@ from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
 from cssnmf_cli.io.containers.sliced import Index, SlicedArray
 from cssnmf_cli.io.readers.raster import open_gdal
 from cssnmf_cli.io.readers.unnamed_axes import Custom
+from cssnmf_cli.notices import warn
 
 _BAND_CODES = "CE"  # tifffile's for channels and wavelengths
 
@@ -61,11 +61,9 @@ def _plane(count: int, called: str, path: Path, request: Request) -> int:
     if count == 1:
         return 0
     if request.variable is None:
-        warnings.warn(
+        warn(
             f"{path}: it has {count} {called}, each a whole cube, and only the first is read. "
-            f"Choose one with --variable 1 to {count}.",
-            InputWarning,
-            stacklevel=2,
+            f"Choose one with --variable 1 to {count}."
         )
     elif not (request.variable.isdecimal() and 1 <= int(request.variable) <= count):
         raise InputError(f"{path}: it has {count} {called}; give --variable 1 to {count}.")

@@ -4,15 +4,15 @@ Spectra are mixtures of a few materials, so the slices along the bands are nearl
 The slices along the rows are not, and in that they resemble the slices along the columns.
 """
 
-import warnings
 from collections.abc import Callable, Collection
 from enum import Enum, auto
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes, Request, format_axes
+from cssnmf_cli.notices import warn
 
 Slicer = Callable[[Any], np.ndarray]
 _SPAN, _SLICES = 160, 32  # the sample: at most so many slices, from so wide a part of each axis
@@ -92,12 +92,10 @@ def find_axes(
             )
     if is_told or custom is Custom.NONE:
         rows, columns = sides[:chosen] + sides[chosen + 1 :]
-        warnings.warn(
+        warn(
             f"{name}: it does not name its axes, and is read as {rows} rows x {columns} columns x "
             f"{sides[chosen]} bands, {'as its values show' if seen.is_sure else 'as is usual'}. "
-            f"Confirm or correct that with --axes {format_axes(with_bands_at(chosen))}.",
-            InputWarning,
-            stacklevel=2,
+            f"Confirm or correct that with --axes {format_axes(with_bands_at(chosen))}."
         )
     return with_bands_at(chosen)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading, writing
-from cssnmf_cli.model.fractions.mixing import MixingModel
+from cssnmf_cli.model.abundances.adaptive.mixing import MixingModel
 
 VARIATION = "variation.npz"
 # The stored names of the model's arrays, in the order of its fields. Never rename one.

@@ -1,16 +1,16 @@
 """Put spectra on a cube's bands."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.spectra.resampling import resample, spacing
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.notices import warn
 
 # Band centres closer than this share of the bands' spacing are the same, written differently.
 _SAME_CENTRE = 0.02
@@ -39,11 +39,9 @@ def match_to_bands(
         values[rows] = _on_bands(replace(part, source=spectra.source), bands)
     if any_spectra and len(rows := _widest_cover(np.isfinite(values))) < len(values):
         lost = np.setdiff1d(np.arange(len(values)), rows)
-        warnings.warn(
+        warn(
             f"{spectra.source}: {len(lost)} of its {len(values)} spectra, such as "
-            f"`{spectra.names[lost[0]]}`, are left out: they lack too many of the cube's bands.",
-            InputWarning,
-            stacklevel=2,
+            f"`{spectra.names[lost[0]]}`, are left out: they lack too many of the cube's bands."
         )
         spectra, values = replace(spectra, parts=()).select(rows.tolist()), values[rows]
     covered: np.ndarray = np.isfinite(values).min(axis=0)
@@ -54,7 +52,7 @@ def match_to_bands(
         if not partial:
             usable = format_ranges(bands.band_numbers[covered])
             raise InputError(f"{lacking} Keep only the others, with --bands {usable}.")
-        warnings.warn(f"{lacking} The others are used.", InputWarning, stacklevel=2)
+        warn(f"{lacking} The others are used.")
     used = bands.select(covered)
     return replace(
         spectra,
@@ -121,11 +119,9 @@ def _by_name(spectra: Spectra, bands: Bands) -> np.ndarray:
         places = [(int(each[1]), each[2]) for each in numbered if each]
         order.sort(key=places.__getitem__)
     values = _by_number(replace(spectra, values=spectra.values[:, order], band_numbers=None), bands)
-    warnings.warn(
+    warn(
         f"{spectra.source}: the cube's bands do not have its names, so they are taken to be, in "
-        f"order, {', '.join(names[at] for at in order[:15])}{', ...' * (len(order) > 15)}.",
-        InputWarning,
-        stacklevel=2,
+        f"order, {', '.join(names[at] for at in order[:15])}{', ...' * (len(order) > 15)}."
     )
     return values
 

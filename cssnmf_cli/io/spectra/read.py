@@ -2,13 +2,12 @@
 
 import os
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.formats import Format, Glimpse
 from cssnmf_cli.io.base.limits import MAX_BANDS
@@ -22,6 +21,7 @@ from cssnmf_cli.io.spectra.readers.registry import (
 )
 from cssnmf_cli.io.spectra.scale import warn_of_other_scales
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.notices import collected, issue, warn
 
 _NO_NAME = re.compile(
     r"(?i)(spectrum( 1)?|y|values?|refl\w*|radiance|absorbance|intensity)\W*(\(.*)?"
@@ -72,14 +72,13 @@ def _read_folder(folder: Path) -> Spectra:
     if (folder / "run.json").is_file() and (folder / "endmembers.csv").is_file():
         raise InputError(f"{folder}: it is a result. Name its endmembers.csv.")
     paths = _files_in(folder)
-    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+    with collected() as caught:
         read, unread = _read_each(paths)
-    assert caught is not None
     for each in caught[:_MAX_WARNINGS]:
-        warnings.warn(each.message, stacklevel=3)
+        issue(each)
     if more := len(caught[_MAX_WARNINGS:]):
         message = f"{folder}: its files gave {more} more warnings; read one alone to see its own."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message)
     # Notes with a few numbers in them can pass for a table.
     placed = {path for path, each in read.items() if each.parts or each.wavelengths_nm is not None}
     if 2 * len(placed) > len(read):
@@ -94,7 +93,7 @@ def _read_folder(folder: Path) -> Spectra:
     if left_out:
         listed = ", ".join(path.name for path in left_out[:5]) + " and more" * (len(left_out) > 5)
         message = f"{folder}: left out, as no spectra could be read from them: {listed}. {cause}"
-        warnings.warn(message.strip(), InputWarning, stacklevel=3)
+        warn(message.strip())
     return join(pieces, folder)
 
 

@@ -1,12 +1,10 @@
 """Spectra that are on another scale than their fellows."""
 
-import warnings
-
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.percent import LARGEST_FRACTION
+from cssnmf_cli.notices import warn
 
 # The steps in brightness that suggest another scale: just above fractions, and anywhere.
 _STEP_FROM_FRACTIONS, _STEP = 5, 50
@@ -36,11 +34,9 @@ def warn_of_other_scales(spectra: Spectra) -> None:
     dim, bright = np.median(high[:split]), np.median(high[split:])
     scale = "is in percent" if dim <= LARGEST_FRACTION and bright <= 150 else "is scaled"
     named = ", ".join(f"`{spectra.names[at]}`" for at in sorted(odd)[:5])
-    warnings.warn(
+    warn(
         f"{spectra.source}: {named}{f' and {len(odd) - 5} more' * (len(odd) > 5)} may be on "
         f"another scale, reaching {np.median(levels[1, odd]):.3g} where the others reach "
         f"{np.median(levels[1, rest]):.3g}, as if the brighter {scale}. "
-        "Fractions depend on that: put all on one scale.",
-        InputWarning,
-        stacklevel=2,
+        "Fractions depend on that: put all on one scale."
     )

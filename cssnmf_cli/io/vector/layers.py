@@ -7,10 +7,11 @@ from pathlib import Path
 from rasterio import Env
 from rasterio.crs import CRS
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.vector.geojson import Feature, features_of, parse_json
 from cssnmf_cli.io.vector.projection import is_on_a_globe
+from cssnmf_cli.notices import warn
 
 _SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
 
@@ -53,11 +54,7 @@ def read_layers(path: Path) -> list[tuple[list[Feature], CRS | None]]:
             document = parse_json(buffer.getvalue().decode(errors="replace"), path)
             layers.append((features_of(document, path), _crs(about["crs"])))
     if len(names) > 1:
-        warnings.warn(
-            f"{path}: all its layers are used: {', '.join(names)}. To use one, export it alone.",
-            InputWarning,
-            stacklevel=2,
-        )
+        warn(f"{path}: all its layers are used: {', '.join(names)}. To use one, export it alone.")
     return layers
 
 

@@ -1,6 +1,5 @@
 """Named polygons and points, and how they come to lie on a cube's grid."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,9 +7,10 @@ import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels, point_runs, polygon_runs
 from cssnmf_cli.io.vector.projection import Projection, apply, corners, is_on_a_globe
+from cssnmf_cli.notices import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ class Shapes:
         )
 
     def _warn(self, message: str) -> None:
-        warnings.warn(f"{self.files[0]}: {message}", InputWarning, stacklevel=3)
+        warn(f"{self.files[0]}: {message}")
 
 
 def _share_within(vertices: np.ndarray, grid: Affine, rows: int, columns: int) -> float:

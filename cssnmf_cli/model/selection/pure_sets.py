@@ -1,6 +1,5 @@
 """Algorithm 2: from X to the pure pixels of each endmember."""
 
-import warnings
 from collections.abc import Sequence
 from decimal import ROUND_FLOOR, Context
 
@@ -9,6 +8,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.model.selection.clustering import kmeans, spectral_clusters
 from cssnmf_cli.model.settings import Aggregate, SelectionSettings
+from cssnmf_cli.notices import warn
 
 
 def pure_sets(
@@ -46,12 +46,11 @@ def check_threshold(X: np.ndarray, r: int, settings: SelectionSettings) -> None:
         reached, f"only {reached} rows of X reach"
     )
     highest = Context(3, ROUND_FLOOR).create_decimal(norms[r - 1])
-    warnings.warn(
+    warn(
         f"{rows} the threshold of {settings.threshold:g}, and the rank is {r}. The heaviest rows "
         f"were kept instead, one pixel for each material. Give a --threshold below {highest:g}, "
         "or a --count.",
         ResultWarning,
-        stacklevel=2,
     )
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.model.abundances.least_squares.fit import squared_residual
 from cssnmf_cli.model.linalg import singular_directions
-from cssnmf_cli.model.nnls.abundances import squared_residual
 from cssnmf_cli.model.settings import SolverSettings
 from cssnmf_cli.model.solver.controller import MuController
 from cssnmf_cli.model.solver.iterate import Iterates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cssnmf_cli.io.result.record import AreaEntry
-from cssnmf_cli.model.fractions.mixing import sd_of_sum
+from cssnmf_cli.model.abundances.adaptive.mixing import sd_of_sum
 
 
 def area_sums(

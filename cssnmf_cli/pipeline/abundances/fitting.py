@@ -4,11 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cssnmf_cli.model.fractions.learning import examples_among, learn
-from cssnmf_cli.model.fractions.mixing import MixingModel
-from cssnmf_cli.model.fractions.shade import is_shade
+from cssnmf_cli.model.abundances.adaptive.learning import examples_among, learn
+from cssnmf_cli.model.abundances.adaptive.mixing import MixingModel
+from cssnmf_cli.model.abundances.adaptive.shade import is_shade
+from cssnmf_cli.model.abundances.least_squares.fit import (
+    fit_and_measure,
+    fractions,
+    squared_lengths,
+)
 from cssnmf_cli.model.linalg import rescale
-from cssnmf_cli.model.nnls.abundances import fit_and_measure, fractions, squared_lengths
 from cssnmf_cli.model.settings import Scaling
 from cssnmf_cli.pipeline.abundances.storing import classes_of, stored
 from cssnmf_cli.pipeline.materials import Materials

@@ -21,12 +21,12 @@ from cssnmf_cli.io.result.overview import (
     spectra_budget,
     spectra_overview,
 )
+from cssnmf_cli.passes.sweep import Scene, Tile
 from cssnmf_cli.pipeline.abundances.areas import area_entries, area_sums
 from cssnmf_cli.pipeline.abundances.fitting import Fitter
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.state import Run
 from cssnmf_cli.pipeline.totals import Totals
-from cssnmf_cli.scene.sweep import Scene, Tile
 
 PURE_PIXELS = "pure_pixels.tif"
 _NONE = np.zeros(0, np.int64)

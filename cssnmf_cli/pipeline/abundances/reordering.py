@@ -10,8 +10,8 @@ from isal import isal_zlib
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.containers.tiff_tiles import Encoded, TileGrid
 from cssnmf_cli.io.result.map_files import BY_MATERIAL, LABEL_MAPS, MapReader, map_writer
+from cssnmf_cli.passes.runner import Runner
 from cssnmf_cli.pipeline.abundances.regrouping import regroup_map
-from cssnmf_cli.scene.runner import Runner
 
 _TASK_BYTES = 2**22
 #: For each level of a map, the position and the size of each compressed tile.

@@ -1,7 +1,6 @@
 """A whole edit: fit again if a material is dropped, then merge and rename into a new folder."""
 
 import tempfile
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from cssnmf_cli.errors import InputError, InputWarning, OutputError, ResultWarning
+from cssnmf_cli.errors import InputError, OutputError, ResultWarning
 from cssnmf_cli.io.base.staging import staged_folder
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.areas import AREAS, areas_of, write_areas
 from cssnmf_cli.io.result.load import Result, record_of, written_files
 from cssnmf_cli.io.result.record import RECORD, DoneInput, InputEntry, RunRecord, write_record
 from cssnmf_cli.io.result.styles import style_maps
+from cssnmf_cli.notices import collected, warn
 from cssnmf_cli.pipeline.abundances.regrouping import Groups, added, areas_of_map, regroup_map
 from cssnmf_cli.pipeline.editing.edit_record import edited_record, settings_of
 from cssnmf_cli.pipeline.editing.merging import in_parts, merged, merged_areas
@@ -69,7 +69,7 @@ def correct(
             destination.add_files(stage, [cubes.get(number) for number in range(len(inputs))], [])
             write_record(stage / RECORD, structs.replace(record, files=files_in(stage)))
     for doubt in record.doubts:
-        warnings.warn(doubt, ResultWarning, stacklevel=2)
+        warn(doubt, ResultWarning)
 
 
 def _without_dropped(
@@ -82,7 +82,7 @@ def _without_dropped(
 ) -> _Fitted:
     record, kept = record_of(result), np.setdiff1d(np.arange(result.rank), plan.dropped)
     parts, bands = in_parts(materials_of(result).reordered(kept))
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # the result has them
+    with collected():  # the result has them
         again = refit(parts, cubes, record, settings_of(record), resources, folder, progress)
     return _Fitted(again, dict(zip(kept.tolist(), bands, strict=True)))
 
@@ -142,7 +142,7 @@ def _cubes(record: RunRecord, needed: bool) -> dict[int, Cube]:
         if isinstance(entry, DoneInput):
             with (
                 suppress(*[] if needed else [InputError]),
-                warnings.catch_warnings(action="ignore", category=InputWarning),
+                collected(),
             ):
                 cubes[number] = reopen(entry, record)
     return cubes

@@ -11,16 +11,16 @@ from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions, from_settings
 from cssnmf_cli.io.result.load import Result, load_result
 from cssnmf_cli.io.result.record import RECORD, DoneInput, RunRecord
+from cssnmf_cli.passes.survey import survey
 from cssnmf_cli.pipeline.abundances.fitting import with_mixing
 from cssnmf_cli.pipeline.abundances.mapping import map_cubes
-from cssnmf_cli.pipeline.endmembers.finding import UNTUNED_SAMPLE
+from cssnmf_cli.pipeline.endmembers.finding import AUTOMATIC_SAMPLE
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.recording import save_materials, save_record
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import empty_scene
 from cssnmf_cli.pipeline.state import Input, Run, stamps
 from cssnmf_cli.progress import Progress
-from cssnmf_cli.scene.survey import survey
 
 _NEEDED = "Dropping a material fits the pixels again, so it needs"
 
@@ -71,7 +71,7 @@ def refit(
     run = Run(inputs, settings, None, resources)
     with empty_scene(run, progress) as scene:
         scene.cubes, scene.is_batch = dict(cubes), False  # no cube may fail: each had maps
-        found = survey(scene, UNTUNED_SAMPLE, settings.seed)
+        found = survey(scene, AUTOMATIC_SAMPLE, settings.seed)
         if len(scene.bands) != len(materials.bands):
             raise InputError(
                 f"{scene.name}: it now lacks bands that the result has. Unmix it again."

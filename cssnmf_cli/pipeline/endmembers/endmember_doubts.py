@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.model.evidence import angles
+from cssnmf_cli.model.abundances.least_squares.cone import heights
+from cssnmf_cli.model.endmembers.evidence import angles
 from cssnmf_cli.model.linalg import unit_columns
-from cssnmf_cli.model.nnls.cone import heights
 from cssnmf_cli.pipeline.abundances.fitting import POOR_FIT
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import UnmixSettings

@@ -8,12 +8,14 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.result.record import HistoryEntry, MethodDoubt, RankEntry
+from cssnmf_cli.model.abundances.adaptive import learning
 from cssnmf_cli.model.choices import Choices
-from cssnmf_cli.model.extraction import Extraction
-from cssnmf_cli.model.fractions import learning
-from cssnmf_cli.model.methods import extract
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.endmembers.extraction import Extraction
+from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_solve
-from cssnmf_cli.model.untuned.default import Default
+from cssnmf_cli.passes.survey import Survey, survey
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
 from cssnmf_cli.pipeline.abundances.fitting import Fitter, scale_pixels
 from cssnmf_cli.pipeline.abundances.mapping import write_labels
@@ -22,11 +24,9 @@ from cssnmf_cli.pipeline.endmembers.rare_pixels import with_rare_pixels
 from cssnmf_cli.pipeline.materials import Materials, Provenance, falling_order, relabelling
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.request import UnmixSettings
-from cssnmf_cli.scene.survey import Survey, survey
-from cssnmf_cli.scene.sweep import Scene
 
 # How many pixels are drawn, unless --sample or a preset says otherwise.
-UNTUNED_SAMPLE = 20_000
+AUTOMATIC_SAMPLE = 20_000
 CONVEX_SAMPLE = 1_200
 GREEDY_SAMPLE = 100_000
 # The sample in float32, and a few working copies in float64.
@@ -59,7 +59,7 @@ def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
     except InputError:  # it may yet fit, if many pixels are not valid
         require_memory(min(count, survey(scene, 0).valid_pixels))
     return survey(
-        scene, max(count, UNTUNED_SAMPLE) if method.untuned else count, settings.seed, stride
+        scene, max(count, AUTOMATIC_SAMPLE) if method.untuned else count, settings.seed, stride
     )
 
 
@@ -93,7 +93,7 @@ def extract_materials(
     sample, uniform, method = found.sample, found.sample.pixels, settings.method
     solved = min(len(sample), settings.sample) if isinstance(settings.sample, int) else len(sample)
     require_possible_rank(scene, method.rank, solved)
-    default = Default(
+    default = AutomaticMethod(
         keep_outliers=any(cube.keeps("outliers") for cube in scene.cubes.values()),
         sample=len(sample) if settings.sample == "all" else settings.sample,
     )

@@ -1,24 +1,24 @@
 """Endmembers that the user gives, in place of a search or before one."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.model.fractions.shade import is_shade
+from cssnmf_cli.model.abundances.adaptive.shade import is_shade
+from cssnmf_cli.notices import warn
+from cssnmf_cli.passes.batch import distinct
+from cssnmf_cli.passes.survey import Survey
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
 from cssnmf_cli.pipeline.endmembers.finding import require_possible_rank
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import MAX_RANK, UnmixSettings
-from cssnmf_cli.scene.batch import distinct
-from cssnmf_cli.scene.survey import Survey
-from cssnmf_cli.scene.sweep import Scene
 
 # Given endmembers this many times brighter or darker than every pixel are in other units.
 _OTHER_UNITS = 5
@@ -88,27 +88,19 @@ def given_materials(
     typical = float(np.median(np.einsum("ij,ij->i", pixels, pixels, dtype=np.float64) ** 0.5))
     alike = lengths[lengths > 0].min() / _OTHER_UNITS < typical < lengths.max() * _OTHER_UNITS
     if not alike and settings.abundances in ("nnls", "fcls") and settings.endmembers is not None:
-        warnings.warn(
+        warn(
             f"{given.source}: its spectra are {lengths.mean() / typical:.2g} times as bright as "
             f"the pixels, so their units probably differ, and {settings.abundances} abundances "
-            "depend on that. Convert them, or use --abundances scaled.",
-            InputWarning,
-            stacklevel=2,
+            "depend on that. Convert them, or use --abundances scaled."
         )
     if settings.classes and rank == len(values) > 1:
-        warnings.warn(
+        warn(
             f"{given.source}: no two spectra are of one class, so --classes changes nothing. "
-            "Give a material's spectra one name, or name the column that holds the class.",
-            InputWarning,
-            stacklevel=2,
+            "Give a material's spectra one name, or name the column that holds the class."
         )
     if settings.abundances in _SHADE:
         for name in np.array(materials.names)[is_shade(spectra) & (lengths > 0)]:
-            warnings.warn(
-                f"{given.source}: `{name}` is nearly zero, {_SHADE[settings.abundances]}",
-                InputWarning,
-                stacklevel=2,
-            )
+            warn(f"{given.source}: `{name}` is nearly zero, {_SHADE[settings.abundances]}")
     # A pixel is not badly fitted for being as far from its mean as the members are.
     spread = max(float(values[group].std(axis=0).mean()) for group in groups) if alike else 0.0
     return replace(materials, misfit_floor=max(misfit_floor(pixels, rank), spread))

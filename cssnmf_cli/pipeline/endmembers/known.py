@@ -9,12 +9,15 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.result.map_files import MapReader, map_writer
-from cssnmf_cli.model.extraction import Extraction
-from cssnmf_cli.model.fractions.shade import is_shade
-from cssnmf_cli.model.known import Around, extract_around
-from cssnmf_cli.model.methods import extract
+from cssnmf_cli.model.abundances.adaptive.shade import is_shade
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.endmembers.extraction import Extraction
+from cssnmf_cli.model.endmembers.known import Around, extract_around
+from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.model.untuned.default import Default
+from cssnmf_cli.passes.sampling import Sample
+from cssnmf_cli.passes.survey import Survey
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
 from cssnmf_cli.pipeline.abundances.fitting import Fitter
 from cssnmf_cli.pipeline.abundances.mapping import PURE_PIXELS, write_labels
@@ -22,9 +25,6 @@ from cssnmf_cli.pipeline.endmembers.finding import extract_materials, provenance
 from cssnmf_cli.pipeline.endmembers.known_checks import checked
 from cssnmf_cli.pipeline.materials import Materials, falling_order, joined, relabelling
 from cssnmf_cli.pipeline.request import UnmixSettings
-from cssnmf_cli.scene.sampling import Sample
-from cssnmf_cli.scene.survey import Survey
-from cssnmf_cli.scene.sweep import Scene
 
 
 class _NoOthers(Exception):
@@ -43,7 +43,13 @@ class _Search:
     around: Around | None = None
 
     def __call__(
-        self, M: np.ndarray, settings: MethodSettings, *, seed: int, default: Default, **how: Any
+        self,
+        M: np.ndarray,
+        settings: MethodSettings,
+        *,
+        seed: int,
+        default: AutomaticMethod,
+        **how: Any,
     ) -> Extraction:
         def find(pixels: np.ndarray, rank: int | None) -> Extraction:
             weights = default.weights

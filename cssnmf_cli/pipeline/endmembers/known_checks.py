@@ -1,14 +1,13 @@
 """Known spectra held against the scene: are they in its units, are they in it, do they fit it?"""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.result.record import MethodDoubt
-from cssnmf_cli.model.evidence import admixture, angles, is_needed
+from cssnmf_cli.model.endmembers.evidence import admixture, angles, is_needed
+from cssnmf_cli.notices import warn
 from cssnmf_cli.pipeline.endmembers.endmember_doubts import CALIBRATION_DEGREES, FEW_PIXELS
 from cssnmf_cli.pipeline.materials import Materials
 
@@ -47,11 +46,9 @@ def _in_the_cubes_units(materials: Materials, known: list[int], M: np.ndarray) -
         return materials
     factor = 100.0 ** round(math.log(ratio, 100))
     factor = factor if 1 / 4 < ratio / factor < 4 else 10.0 ** round(math.log10(ratio))
-    warnings.warn(
+    warn(
         f"the known spectra are not in the cube's units, so they are multiplied by {factor:g}. "
-        "If that is not the right factor, convert them: their fractions depend on it.",
-        InputWarning,
-        stacklevel=2,
+        "If that is not the right factor, convert them: their fractions depend on it."
     )
     factors = np.array([factor if each == "known" else 1 for each in materials.origins], np.float32)
     members = tuple(each * by for each, by in zip(materials.members, factors, strict=False))

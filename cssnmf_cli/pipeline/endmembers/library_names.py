@@ -10,9 +10,9 @@ from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.record import Candidate, LibraryMatch
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.passes.batch import distinct
 from cssnmf_cli.pipeline.materials import Materials
 from cssnmf_cli.pipeline.request import UnmixSettings
-from cssnmf_cli.scene.batch import distinct
 
 #: The usual limit, 0.1 radians, up to which spectral angle mapping sees one material.
 MAX_ANGLE_DEGREES = 5.73

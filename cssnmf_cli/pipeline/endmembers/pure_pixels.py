@@ -9,10 +9,10 @@ import numpy as np
 
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.model.jit import kernel
+from cssnmf_cli.passes.sweep import Scene, Tile
 from cssnmf_cli.pipeline.abundances.fitting import scale_pixels
 from cssnmf_cli.pipeline.abundances.mapping import PURE_PIXELS, map_writer
 from cssnmf_cli.pipeline.materials import Materials
-from cssnmf_cli.scene.sweep import Scene, Tile
 
 
 def redraw(

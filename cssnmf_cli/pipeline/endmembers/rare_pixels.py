@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cssnmf_cli.model.untuned.default import Default
-from cssnmf_cli.scene.sampling import Sample, draw
-from cssnmf_cli.scene.sweep import Scene, Tile
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.passes.sampling import Sample, draw
+from cssnmf_cli.passes.sweep import Scene, Tile
 
 _MOST_PIXELS = 4_000
 # Noise does not double a pixel's novelty, which is a sum over all the bands.
@@ -15,7 +15,7 @@ _NOVEL = 2.0
 
 
 def with_rare_pixels(
-    scene: Scene, uniform: Sample, valid_pixels: int, default: Default
+    scene: Scene, uniform: Sample, valid_pixels: int, default: AutomaticMethod
 ) -> tuple[Sample, np.ndarray]:
     """The sample with the scene's most novel pixels, and how many pixels each stands for."""
     priority = functools.partial(_priority, default.novelty(uniform.pixels.T))

@@ -1,22 +1,22 @@
 """Materials from the pixels that the user's polygons and points mark as pure."""
 
 import functools
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.region import starting_at
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels
 from cssnmf_cli.io.vector.shapes import Shapes
-from cssnmf_cli.model.known import without_strays
+from cssnmf_cli.model.endmembers.known import without_strays
+from cssnmf_cli.notices import warn
+from cssnmf_cli.passes.sampling import Priority, Sample, uniform_priority
+from cssnmf_cli.passes.sweep import Scene, Tile
 from cssnmf_cli.pipeline.materials import Materials
-from cssnmf_cli.scene.sampling import Priority, Sample, uniform_priority
-from cssnmf_cli.scene.sweep import Scene, Tile
 
 # Of a larger region about this many pixels are drawn, which leaves a hundredth of their noise.
 _MOST_PIXELS = 10_000
@@ -129,4 +129,4 @@ def _pick(
 
 
 def _warn(shapes: Shapes, text: str) -> None:
-    warnings.warn(f"{shapes.files[0]}: {text}", InputWarning, stacklevel=3)
+    warn(f"{shapes.files[0]}: {text}")

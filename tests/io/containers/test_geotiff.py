@@ -14,7 +14,7 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers import tiff_file
 from cssnmf_cli.io.containers.tiff_tiles import TileGrid
 from cssnmf_cli.io.result.map_files import MapWriter
-from cssnmf_cli.scene import patches, rereading
+from cssnmf_cli.passes import patches, rereading
 from tests.io.cube_files import open_gdal
 from tests.pipeline import scenes
 

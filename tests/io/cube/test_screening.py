@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.cube.dirt.summary import summarise
-from cssnmf_cli.io.cube.dirt.verdicts import CONSTANT, EMPTY
+from cssnmf_cli.io.cube.artefacts.summary import summarise
+from cssnmf_cli.io.cube.artefacts.verdicts import CONSTANT, EMPTY
 from cssnmf_cli.io.cube.screening import Examination, Screening, examine
 from tests.io.cube_files import left_out, opened, read_all, scene
 

@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.evaluation.metrics import score_endmembers
-from cssnmf_cli.model.paper import extract_as_published
+from cssnmf_cli.model.endmembers.paper import extract_as_published
 from cssnmf_cli.model.selection.clustering import kmeans, spectral_clusters
 from cssnmf_cli.model.selection.pure_sets import aggregate, pure_sets
 from cssnmf_cli.model.settings import MethodSettings, SelectionSettings

@@ -3,8 +3,8 @@ import pytest
 import rasterio.shutil
 
 from cssnmf_cli import unmix
+from cssnmf_cli.passes.runner import local_runner
 from cssnmf_cli.pipeline.abundances import reordering
-from cssnmf_cli.scene.runner import local_runner
 from tests.pipeline.scenes import mixture
 
 

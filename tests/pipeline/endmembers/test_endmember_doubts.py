@@ -5,7 +5,7 @@ import pytest
 
 from cssnmf_cli import unmix
 from cssnmf_cli.errors import ResultWarning
-from cssnmf_cli.model.extraction import Extraction
+from cssnmf_cli.model.endmembers.extraction import Extraction
 from cssnmf_cli.model.selection.pure_sets import aggregate
 from cssnmf_cli.pipeline.endmembers import finding
 from tests.pipeline import scenes

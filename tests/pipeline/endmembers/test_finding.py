@@ -5,7 +5,7 @@ import pytest
 
 from cssnmf_cli import CssnmfWarning, CubeOptions, InputError, unmix
 from cssnmf_cli.evaluation.metrics import score_endmembers
-from tests.model.untuned.test_default import mix, spectra, varied
+from tests.model.endmembers.auto.test_default import mix, spectra, varied
 from tests.pipeline.scenes import cssnmf, record
 
 

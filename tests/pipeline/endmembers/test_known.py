@@ -12,7 +12,7 @@ from rasterio.warp import transform_geom
 
 from cssnmf_cli import CubeOptions, InputError, InputWarning, ResultWarning, load_result, unmix
 from cssnmf_cli.io.spectra.read import read_spectra
-from cssnmf_cli.model.evidence import angles
+from cssnmf_cli.model.endmembers.evidence import angles
 from tests.io.cube_files import write_raster
 from tests.pipeline.scenes import cssnmf, data_files, refusal
 

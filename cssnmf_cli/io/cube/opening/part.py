@@ -1,19 +1,19 @@
 """The part of a cube that --window, --bounds and --clip choose."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.cube.region import RegionStore, starting_at
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels, polygon_runs
+from cssnmf_cli.notices import warn
 
 
 def chosen_part(cube: Cube, options: CubeOptions) -> Cube:
@@ -48,7 +48,7 @@ def _window(cube: Cube, spans: tuple[tuple[int, int], tuple[int, int]], whole: W
         raise InputError(f"{cube.name}: the window misses it. {extents}.")
     if part != asked:
         message = f"{cube.name}: only the part of the window within it is used. {extents}."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message)
     return part
 
 

@@ -2,14 +2,13 @@
 
 import re
 import shlex
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.notices import warn
 
 # The files to name, best first: Specim's folder also holds a .log and a .png of each reference.
 _SUFFIXES = (".hdr", ".tif", ".tiff", ".npy", ".mat", ".h5", ".nc")
@@ -33,11 +32,9 @@ def hint_at_references(cube: Cube) -> None:
         return
     white, dark = (_beside(path, names, pattern) for pattern in (_WHITE, _DARK))
     if white and dark and _holds_counts(cube):
-        warnings.warn(
+        warn(
             f"{cube.name}: it seems to hold raw counts, with a white and a dark beside it. "
-            f"For reflectance, add {shlex.join(['--white', str(white), '--dark', str(dark)])}",
-            InputWarning,
-            stacklevel=3,
+            f"For reflectance, add {shlex.join(['--white', str(white), '--dark', str(dark)])}"
         )
 
 

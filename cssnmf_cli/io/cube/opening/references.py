@@ -2,7 +2,6 @@
 
 import functools
 import os
-import warnings
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.ranges import format_ranges
@@ -23,7 +22,8 @@ from cssnmf_cli.io.cube.decoding import Decoding
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
-from cssnmf_cli.model.dirt.flags import FULL_SCALES
+from cssnmf_cli.model.preprocessing.artefacts.flags import FULL_SCALES
+from cssnmf_cli.notices import warn
 
 # Band centres agree if they differ by less than this share of their spacing, and than 1 nm.
 _SAME_CENTRE = 0.1
@@ -185,11 +185,9 @@ def _warn_of_saturation(white: Reference, cube: Cube) -> None:
     full = frame == frame.max()
     if frame.max() in FULL_SCALES and not full.all():
         bands = cube.band_numbers[full.any(axis=0)]
-        warnings.warn(
+        warn(
             f"{cube.name}: its white is saturated ({frame.max():g}) in "
             f"{np.count_nonzero(full.any(axis=1)):,} of {len(frame):,} columns, in "
             f"band{'s' * (len(bands) > 1)} {format_ranges(bands)}, so values there are too high. "
-            "Expose it for less time, or choose the other bands with --bands.",
-            InputWarning,
-            stacklevel=4,
+            "Expose it for less time, or choose the other bands with --bands."
         )

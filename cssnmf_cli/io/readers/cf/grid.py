@@ -1,7 +1,6 @@
 """Where a variable lies: its coordinates as a transform, and its grid mapping as a CRS."""
 
 import re
-import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -12,12 +11,12 @@ from affine import Affine
 from rasterio.crs import CRS
 from scipy.io import netcdf_file
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.base.failures import unpacking
 from cssnmf_cli.io.base.request import COLUMN, ROW
 from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster
 from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
 from cssnmf_cli.io.readers.cf.dimensions import role_of_name, stated_role
+from cssnmf_cli.notices import warn
 
 _CRS_TEXTS: tuple[str, ...] = (
     "crs_wkt",
@@ -81,7 +80,7 @@ def find_grid(tree: Tree, variable: Variable, row_axis: int, column_axis: int) -
 
 
 def _warn(name: str, problem: str) -> None:
-    warnings.warn(f"{name}: {problem}", InputWarning, stacklevel=3)
+    warn(f"{name}: {problem}")
 
 
 def _coordinate(tree: Tree, variable: Variable, axis: int, role: int) -> Variable | None:

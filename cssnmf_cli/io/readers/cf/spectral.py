@@ -1,14 +1,12 @@
 """What a file lists by band: wavelengths, widths, names, and which bands are good."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.base.band_names import (
     ancillary_bands,
     look_like_wavelengths,
@@ -18,6 +16,7 @@ from cssnmf_cli.io.base.bands import known_unit, to_nanometres
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.labelled.tree import Tree, Variable, as_decimals, as_texts
 from cssnmf_cli.io.readers.cf.dimensions import SPECTRAL_UNITS
+from cssnmf_cli.notices import warn
 
 # Each matches a whole name, in lower case and with underscores between its words.
 _GOOD = r"good_?(wavelength|band)s?|bbl"
@@ -68,11 +67,9 @@ def describe_bands(source: Source, tree: Tree, variable: Variable, axis: int | N
     elif names and axis is not None:
         wavelengths = wavelengths_in_names(names, tree.name, ancillary)
     elif axis is not None and (other := next(_lists(tree, variable, None, _CENTRES), None)):
-        warnings.warn(
+        warn(
             f"{tree.name}: its {len(other.values)} wavelengths (`{other.name}`) are ignored, as "
-            f"they are not those of the {count} bands of `{variable.path}`.",
-            InputWarning,
-            stacklevel=2,
+            f"they are not those of the {count} bands of `{variable.path}`."
         )
     return replace(
         source,

@@ -1,13 +1,12 @@
 """The cube in a tree of named arrays."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import wavelengths_in_names
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes, Request
 from cssnmf_cli.io.base.source import Source
@@ -25,6 +24,7 @@ from cssnmf_cli.io.readers.cf.grid import Grid, find_grid
 from cssnmf_cli.io.readers.cf.packing import with_packing
 from cssnmf_cli.io.readers.cf.spectral import describe_bands, listed_lengths
 from cssnmf_cli.io.readers.unnamed_axes import Custom, find_axes
+from cssnmf_cli.notices import warn
 
 
 def open_variables(tree: Tree, chosen: list[Variable], request: Request) -> Source:
@@ -87,7 +87,7 @@ def _axes(
         message = (
             f"{tree.name}: `{variable.path}` has no bands, so its `{dimension}` is read as such."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return named
 
 

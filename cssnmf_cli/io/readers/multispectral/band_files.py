@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import ancillary_kind, natural_order, wavelengths_in_names
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
@@ -18,6 +17,7 @@ from cssnmf_cli.io.containers.bundle import Member, members
 from cssnmf_cli.io.containers.joined import join
 from cssnmf_cli.io.readers.multispectral.one_grid import choose_grid, is_on, pixel_size, resampled
 from cssnmf_cli.io.readers.raster import open_member
+from cssnmf_cli.notices import warn
 
 #: A folder's bands are the files of the first of these kinds that it has several of.
 _KINDS = (
@@ -109,7 +109,7 @@ def join_bands(bands: list[Source], kind: str, path: Path, skipped: Mapping[str,
 
 
 def _warn(path: Path, problem: str) -> None:
-    warnings.warn(f"{path}: {problem}", InputWarning, stacklevel=3)
+    warn(f"{path}: {problem}")
 
 
 def _short_names(images: list[Member]) -> list[str]:

@@ -3,12 +3,11 @@
 import json
 import math
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import ancillary_kind, natural_order
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.request import Request
@@ -16,6 +15,7 @@ from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.text import decode
 from cssnmf_cli.io.containers.bundle import Member, members, only_one
 from cssnmf_cli.io.readers.multispectral.band_files import described, images_of, join_bands
+from cssnmf_cli.notices import warn
 
 _MTL = re.compile(r"(?i)(.*)MTL\.(txt|xml|json)")
 _BAND = re.compile(r"(?i)(?:.*?_)??(SR_|ST_)?B(\d\d?)(_VCID_\d)?\.TIFF?")
@@ -155,7 +155,7 @@ def _scaling(
                     n: (g / sun, o / sun) for n, (g, o) in pairs.items()
                 }
     message = f"{mtl.path}: it lacks the scale of some bands, so all are used as stored."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
     return "counts", {}
 
 

@@ -1,6 +1,5 @@
 """NEON's airborne reflectance, in HDF5."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import h5py
 import numpy as np
 from rasterio.crs import CRS
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import arrange
@@ -22,6 +21,7 @@ from cssnmf_cli.io.containers.hdf5_store import (
     read_wavelengths,
 )
 from cssnmf_cli.io.containers.sliced import decoded_once
+from cssnmf_cli.notices import warn
 
 _WATER_WINDOWS = ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
 
@@ -53,11 +53,9 @@ def _open_site(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
         if span is not None and wavelengths is not None:
             bad |= (np.min(span) <= wavelengths) & (wavelengths <= np.max(span))
     if wavelengths is not None and not bad.any() and not is_narrowed:
-        warnings.warn(
+        warn(
             f"{path}: it does not mark its water-vapour bands, which hold only noise. "
-            "Leave them out with --exclude-nm 1340-1445,1790-1955.",
-            InputWarning,
-            stacklevel=2,
+            "Leave them out with --exclude-nm 1340-1445,1790-1955."
         )
     divisor = number_attribute(data, "Scale_Factor")
     if divisor is not None and not divisor > 0:

@@ -1,14 +1,12 @@
 """Planet's Tanager in HDF-EOS5: an ortho scene on a grid, or a basic one as a swath."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 from affine import Affine
 from rasterio.crs import CRS
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import CubeLayout, Source
@@ -16,6 +14,7 @@ from cssnmf_cli.io.containers.joined import Masked
 from cssnmf_cli.io.containers.labelled.hdf5_tree import check_readable, read_tree
 from cssnmf_cli.io.containers.labelled.tree import Tree, as_texts
 from cssnmf_cli.io.readers.cf.variables import open_variable
+from cssnmf_cli.notices import warn
 
 _CUBES = ("surface_reflectance", "toa_radiance")
 _STRUCTURE = "HDFEOS INFORMATION/StructMetadata.0"
@@ -48,7 +47,7 @@ def _on_grid(layout: CubeLayout, tree: Tree, path: Path) -> CubeLayout:
     )
     if corners is None:
         message = f"{path}: its corners are not in StructMetadata.0, so maps will have no position."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
         return layout
     with reading(path, ValueError):
         west, north, east, south = map(float, corners.groups())

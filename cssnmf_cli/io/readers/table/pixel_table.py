@@ -5,7 +5,6 @@ import mmap
 import re
 import tempfile
 import uuid
-import warnings
 import weakref
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from rasterio.crs import CRS
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import ancillary_bands
 from cssnmf_cli.io.base.bands import counts_bands
 from cssnmf_cli.io.base.cache import RecentCache
@@ -27,6 +26,7 @@ from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, parse_numbers, split_rows
 from cssnmf_cli.io.readers.table.heading import Heading, of_spectra, read_heading, wavelengths
 from cssnmf_cli.io.readers.table.pixel_grid import PixelGrid, pixel_grid
+from cssnmf_cli.notices import warn
 
 _PIECE_CHARACTERS = 2**21
 _SUMMARY = re.compile(r"(?i)(grand )?totals?|sum|mean|average")
@@ -151,7 +151,7 @@ def open_table(path: Path, request: Request) -> Source:
     if heading.kind_of_places == "unnamed" and is_image:
         told.append("its first two columns are read as x and y")
     if told:
-        warnings.warn(f"{path}: {'; '.join(told)}.", InputWarning, stacklevel=2)
+        warn(f"{path}: {'; '.join(told)}.")
     named = tuple(names) if any(names) and layout.wavelengths_nm is None else ()
     return Source(
         "table",

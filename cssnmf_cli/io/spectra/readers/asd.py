@@ -1,16 +1,16 @@
 """The binary files of ASD spectrometers, versions 1 to 8 of the ASD File Format."""
 
 import struct
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.failures import require_size
 from cssnmf_cli.io.base.text import decode, read_start
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
+from cssnmf_cli.notices import warn
 
 _HEADER_BYTES = 484
 _MAX_BYTES = 2**21  # more than two spectra of 65,535 channels take
@@ -48,7 +48,7 @@ def read_asd(path: Path) -> Spectra:
             values = values / np.where(white > 0, white, np.nan)
         if kind not in _RATIOS:
             message = f"{path}: it was not saved as reflectance; it is divided by its reference."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
     elif kind not in _RATIOS or not np.mean(values < 2) > 0.5:
         raise InputError(f"{path}: this ASD file holds counts with no white reference. {_EXPORT}")
     centres, _ = to_nanometres(first + step * np.arange(channels), None, "nm", path)

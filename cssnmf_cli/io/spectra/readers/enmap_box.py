@@ -1,14 +1,13 @@
 """EnMAP-Box's libraries: GeoJSON in which a property holds a profile, {"y": [...], "x": [...]}."""
 
 import json
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import known_unit, to_nanometres
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.containers.cells import is_text
@@ -18,6 +17,7 @@ from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
 from cssnmf_cli.io.spectra.table.attributes import naming_column
 from cssnmf_cli.io.spectra.table.percent import from_percent, says_percent
 from cssnmf_cli.io.vector.geojson import feature_objects, parse_json, text_properties
+from cssnmf_cli.notices import collected, issue, warn
 
 
 @text_reader
@@ -33,7 +33,7 @@ def read_geojson(text: str, path: Path) -> Spectra:
     field = max(fields, key=lambda key: ("refl" in key.lower(), key == "profiles", fields[key]))
     if len(fields) > 1:
         message = f"{path}: of its fields of profiles, {', '.join(fields)}, only `{field}` is read."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     about = [
         {key: text for key, text in text_properties(feature).items() if key not in fields}
         for feature in features
@@ -43,14 +43,14 @@ def read_geojson(text: str, path: Path) -> Spectra:
     naming = naming_column(
         {key: cells for key, cells in columns.items() if key == "name" or any(map(is_text, cells))}
     )
-    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+    with collected() as caught:
         pieces = [
             _spectrum(found[field], texts.get(naming or "") or f"spectrum {number}", texts, path)
             for number, (found, texts) in enumerate(zip(profiles, about, strict=True), 1)
             if field in found
         ]
-    for each in {str(each.message): each for each in caught or ()}.values():
-        warnings.warn(each.message, stacklevel=2)  # once, not for each profile
+    for each in dict.fromkeys(caught):
+        issue(each)  # once, not for each profile
     return join(pieces, path)
 
 

@@ -1,13 +1,12 @@
 """ENVI's spectral libraries and ASCII plot files, and Resonon's spectra."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.windows import Window
@@ -28,6 +27,7 @@ from cssnmf_cli.io.spectra.table.attributes import read_sidecar
 from cssnmf_cli.io.spectra.table.axis import axis_kind
 from cssnmf_cli.io.spectra.table.columns import from_columns
 from cssnmf_cli.io.spectra.table.own_csv import protect
+from cssnmf_cli.notices import warn
 
 # ENVI has no key for these, and without them a library with no wavelengths could not be matched.
 _BAND_NUMBERS = "source band numbers"
@@ -129,5 +129,5 @@ def _without_repeats(spectra: Spectra, path: Path) -> Spectra:
     for index, (name, values) in enumerate(zip(spectra.names, spectra.values, strict=True)):
         if first.setdefault((name, values.tobytes()), index) != index:
             message = f"{path}: `{name}` is there twice with the same values; it is read once."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
     return spectra.select(list(first.values()))

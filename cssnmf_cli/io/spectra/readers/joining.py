@@ -1,6 +1,5 @@
 """One library from spectra that were read apart, and need not share their bands."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -8,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
 from cssnmf_cli.io.spectra.spectra import Part, Spectra
+from cssnmf_cli.notices import warn
 
 _MULTISPECTRAL_BANDS = 20
 
@@ -58,10 +57,8 @@ def _without_multispectral(pieces: Sequence[Spectra], path: Path) -> Sequence[Sp
     lost = [name for piece in compress(pieces, few) for name in piece.names]
     if not lost or len(lost) > sum(len(piece.names) for piece in kept):
         return pieces
-    warnings.warn(
+    warn(
         f"{path}: left out, for having only {counts[few.index(True)]} bands where others have "
-        f"{max(counts)}: {', '.join(lost[:5])}{' and more' * (len(lost) > 5)}.",
-        InputWarning,
-        stacklevel=2,
+        f"{max(counts)}: {', '.join(lost[:5])}{' and more' * (len(lost) > 5)}."
     )
     return kept

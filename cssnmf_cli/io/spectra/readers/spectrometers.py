@@ -1,12 +1,11 @@
 """The text files of field spectrometers: Spectral Evolution's .sed and Spectra Vista's .sig."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.spectra.readers.text_file import (
     header_fields,
@@ -15,6 +14,7 @@ from cssnmf_cli.io.spectra.readers.text_file import (
     text_reader,
 )
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
+from cssnmf_cli.notices import warn
 
 
 @text_reader
@@ -47,7 +47,7 @@ def read_sed(text: str, path: Path) -> Spectra:
             values = values / np.where(table[:, white] > 0, table[:, white], np.nan)
             taken += f" divided by `{labels[white]}`"
         message = f"{path}: it has no column of reflectance, so {taken} is read."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return one_spectrum(
         values, path.stem, to_nanometres(table[:, axis], None, "nm", path)[0], about
     )

@@ -1,18 +1,18 @@
 """What the readers of text share."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import is_unicode, read_text
 from cssnmf_cli.io.containers.cells import Row, check_width, parse_numbers
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.notices import warn
 
 
 def text_reader(parse: Callable[[str, Path], Spectra]) -> Callable[[Path], Spectra]:
@@ -23,11 +23,9 @@ def text_reader(parse: Callable[[str, Path], Spectra]) -> Callable[[Path], Spect
         spectra = parse(read_text(path, MAX_TEXT_BYTES), path)
         accented = [name for name in spectra.names if not name.isascii() and name != path.stem]
         if accented and not is_unicode(path.read_bytes()):
-            warnings.warn(
+            warn(
                 f"{path}: it is not UTF-8, so names such as `{accented[0]}` are read as Western "
-                "European. If they look wrong, save it as UTF-8.",
-                InputWarning,
-                stacklevel=2,
+                "European. If they look wrong, save it as UTF-8."
             )
         return spectra
 

@@ -1,18 +1,18 @@
 """A table of spectra in an Excel or OpenDocument workbook."""
 
 import re
-import warnings
 import zipfile
 from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.text import one_line
 from cssnmf_cli.io.containers.cells import Row, is_number
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.layout import read_table
+from cssnmf_cli.notices import warn
 
 
 def read_workbook(path: Path) -> Spectra:
@@ -31,11 +31,9 @@ def read_workbook(path: Path) -> Spectra:
     chosen = max(counts, key=counts.__getitem__, default="")
     spectra = read_table(sheets.get(chosen, []), path)
     if others := [name for name, count in counts.items() if count and name != chosen]:
-        warnings.warn(
+        warn(
             f"{path}: only its largest sheet, `{chosen}`, is read, and not {', '.join(others)}. "
-            "To use another, save it as CSV.",
-            InputWarning,
-            stacklevel=2,
+            "To use another, save it as CSV."
         )
     return spectra
 

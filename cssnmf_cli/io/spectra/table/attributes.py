@@ -3,15 +3,15 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import one_line, read_text
 from cssnmf_cli.io.containers.cells import is_text
 from cssnmf_cli.io.spectra.spectra import plain_key
+from cssnmf_cli.notices import warn
 
 _NAMES = (
     r"(spectr\w+ ?)?names?",
@@ -67,6 +67,6 @@ def read_sidecar(path: Path, names: Sequence[str]) -> dict[str, tuple[str, ...]]
     order = list(range(len(rows))) if listed == wanted else [place.get(n, -1) for n in wanted]
     if -1 in order or (listed != wanted and len(place) < len(listed)):
         message = f"{path}: its columns are ignored, as its names are not those of the library."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
         return {}
     return {key: tuple(cells[at] for at in order) for key, cells in columns.items() if key}

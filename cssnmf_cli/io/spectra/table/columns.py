@@ -1,13 +1,12 @@
 """From a table with a row for each band to spectra: which columns are what."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.bands import counts_bands, to_nanometres
 from cssnmf_cli.io.base.text import one_line
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text, parse_numbers
@@ -26,6 +25,7 @@ from cssnmf_cli.io.spectra.table.axis import (
 )
 from cssnmf_cli.io.spectra.table.own_csv import OWN_COLUMNS, unprotect
 from cssnmf_cli.io.spectra.table.percent import from_percent, says_percent
+from cssnmf_cli.notices import warn
 
 _BEYOND_REFLECTED = 2700  # nm. Bare numbers that fall from above this are often an FTIR's.
 _VALUE_UNIT = re.compile(r"(?i)((measurement|reflectance|value|y)[ _]?)?units?")
@@ -86,7 +86,7 @@ def from_columns(
     centres = given.get("wavelength")
     if unit is None and centres is not None and centres[0] > max(centres[-1], _BEYOND_REFLECTED):
         message = f"{path}: its bands are read as nm. If they are wavenumbers, label them `cm-1`."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return Spectra(
         columns[spectra],
         complete_names([unprotect(labels[at]) for at in spectra], len(spectra)),
@@ -132,7 +132,7 @@ def _without_deviations(labels: list[str], spectra: list[int], path: Path) -> li
     spread = [at for at in spectra[1:] if _DEVIATION.fullmatch(labels[at])]
     if spread:
         message = f"{path}: {labels[spread[0]]!r} is left out: it is a spread, not a spectrum."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return [at for at in spectra if at not in spread]
 
 
@@ -158,7 +158,7 @@ def _without_notes(labels: list[str], body: list[Row], path: Path, are_named: bo
         raise no_spectra(path)
     for at in sorted(set(range(are_named, len(labels))) - set(kept)):
         message = f"{path}: the column {labels[at][:40]!r} is left out: it holds no number."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return kept
 
 
@@ -181,7 +181,7 @@ def _find_axes(labels: list[str], columns: np.ndarray, path: Path) -> dict[str, 
         if labels[first] or is_like(columns[first], others):
             column = f"`{labels[first]}`" if labels[first] else "its first column"
             message = f"{path}: {column} steps evenly, so it is read as the wavelengths."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
     return axes
 
 

@@ -1,13 +1,12 @@
 """Tables of spectra: find the table in the file, and turn it so that spectra are columns."""
 
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.attributes import is_heading, naming_column
@@ -20,6 +19,7 @@ from cssnmf_cli.io.spectra.table.axis import (
     labels_bands,
 )
 from cssnmf_cli.io.spectra.table.columns import from_columns, no_spectra
+from cssnmf_cli.notices import warn
 
 _NOT_A_BAND = re.compile(r"(?i)|f?id|class|label|x|y|lat(itude)?|lon(gitude)?")
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
@@ -40,7 +40,7 @@ def _without_total(spectra: Spectra, path: Path) -> Spectra:
     if (total := next(filter(_TOTAL.fullmatch, lasts), None)) is None:
         return spectra
     message = f"{path}: {total!r} is left out: it is taken for the sum of the spectra."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
     return spectra.select(range(len(spectra.names) - 1))
 
 
@@ -196,7 +196,7 @@ def _from_rows(rows: list[Row], path: Path) -> Spectra:
         message = (
             f"{path}: the column {', '.join(doubtful[:8])} is left out: that is no wavelength."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     corner, names = ("", [""] * (len(rows) - 1)) if naming is None else (naming, about[naming])
     is_header = strength or is_heading(corner) or not all(is_number(top[at]) for at in bands)
     if is_header and not axis_kind(corner):

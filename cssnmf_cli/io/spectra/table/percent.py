@@ -1,12 +1,11 @@
 """Values that a file says are in percent."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.errors import InputWarning
+from cssnmf_cli.notices import warn
 
 _PERCENT = r"(?:%|per ?cent(?:age)?|pct)"
 # A unit, as in `Reflectance (%)`, and not part of a name, as in `Clay 30 %`.
@@ -25,6 +24,6 @@ def from_percent(values: np.ndarray, path: Path) -> np.ndarray:
     known = values[np.abs(values) < 1e30]
     if len(known) and np.percentile(known, 90) <= LARGEST_FRACTION:
         message = f"{path}: it says percent, but its values are as small as fractions, so are kept."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
         return values
     return np.where(values == -9999, np.nan, values / 100)

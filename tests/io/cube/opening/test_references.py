@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cssnmf_cli import unmix
 from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.cube.options import CubeOptions
-from tests.io.cube.dirt.scenes import screened
+from tests.io.cube.artefacts.scenes import screened
 from tests.io.cube_files import listed, open_gdal, opened, read_all, write_envi
 from tests.pipeline.scenes import (
     WAVELENGTHS,

@@ -1,0 +1,169 @@
+"""A scene's mixing model, and the fractions that it gives for any pixels."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cssnmf_cli.model.abundances.adaptive.subsets import Block, fit_subsets
+from cssnmf_cli.model.abundances.least_squares.fit import coordinates, fit
+
+#: Unit endmembers that come closer than this to depending on each other are taken to.
+DEPENDENT = 1e-5
+
+
+class Estimate(NamedTuple):
+    """What is known of n pixels.
+
+    Attributes
+    ----------
+    fractions, sd : (n, r)
+    common_sd : (n, r)
+        The error that a fraction may share with those of other pixels, so that it adds up.
+    presence : (n, r)
+        The chance that the pixel holds the material.
+    scores : (n, r)
+        The material's weight beside those that are present, in standard deviations.
+    brightness, squared_residual : (n,)
+        The factor that takes the mixture closest to the pixel, and the squared distance left.
+    """
+
+    fractions: np.ndarray
+    sd: np.ndarray
+    common_sd: np.ndarray
+    presence: np.ndarray
+    scores: np.ndarray
+    brightness: np.ndarray
+    squared_residual: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class MixingModel:
+    """Endmembers, how their materials vary, and how often each is present.
+
+    Attributes
+    ----------
+    endmembers : (r, m)
+    shade : (r,)
+        True for a spectrum that takes no share. The s others are those of the fields below.
+    filters : (s, m)
+        Their products with a pixel are its unconstrained weights.
+    covariances : (s + 1, s, s)
+        Of those weights' errors: in a pure pixel of each material, then from the noise in a pixel
+        of unit length. Or (1, s, s): in any pixel, for each unit of its squared residual.
+    residuals : (s + 1,)
+        The squared distance of the same from the endmembers' span.
+    brightness_variances : (s,)
+        The variance of a material's own brightness, beyond what `covariances` hold.
+    presence : (s,)
+        The share of the scene's pixels that hold each material.
+    inflation
+        How many times `covariances` the scene's errors are.
+    common_odds
+        A material whose odds of presence are some times these is admitted that much more readily.
+    steady
+        No material is seen to vary. Errors beyond the noise are then the endmembers' own, and no
+        reason to doubt that a material is present: `inflation` only widens the uncertainty.
+    """
+
+    endmembers: np.ndarray
+    shade: np.ndarray
+    filters: np.ndarray
+    covariances: np.ndarray
+    residuals: np.ndarray
+    brightness_variances: np.ndarray
+    presence: np.ndarray
+    inflation: float = 1.0
+    common_odds: float = np.inf
+    steady: bool = False
+
+    def __call__(self, pixels: np.ndarray) -> Estimate:
+        """Fit finite `pixels` (n, m). A pixel's result depends on no other pixel."""
+        return self.fit_projected(self.project(pixels))
+
+    def project(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All that a fit needs of `pixels`. It holds for any `presence` and `inflation`."""
+        inside, outside = coordinates(self._basis[0], pixels.T)
+        return inside.T, outside
+
+    def fit_projected(self, projected: tuple[np.ndarray, np.ndarray]) -> Estimate:
+        """Fit the pixels that `project` gave this for."""
+        (basis, to_weights, endmembers), count = self._basis, len(projected[1])
+        maps, sums = np.empty((5, len(to_weights), count)), np.empty((2, count))
+        odds = self.presence / (1 - self.presence)
+        fit_subsets(
+            Block.empty(*to_weights.shape),
+            *projected,
+            len(basis) - endmembers.shape[1],
+            to_weights,
+            np.ascontiguousarray(endmembers.T),
+            np.linalg.norm(endmembers, axis=1),
+            self._starts,
+            self.residuals,
+            self.brightness_variances,
+            odds,
+            odds * np.maximum(odds / self.common_odds, 1.0),
+            1.0 if self.steady else float(self.inflation),
+            float(self.inflation) if self.steady else 1.0,
+            maps,
+            sums,
+        )
+        if self.shade.any():
+            lit, maps = maps, np.zeros((5, len(self.shade), count))
+            maps[:, ~self.shade] = lit
+        return Estimate(*maps.swapaxes(1, 2), *sums)
+
+    def least_squared_residual(self, projected: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """Each pixel's squared distance from the nearest mixture of all, which is NNLS's."""
+        (inside, outside), endmembers = projected, self._basis[2]
+        within, beyond = np.hsplit(inside, [endmembers.shape[1]])
+        return fit(endmembers.T, within.T)[1] + np.einsum("ij,ij->i", beyond, beyond) + outside
+
+    def reordered(self, order: np.ndarray) -> "MixingModel":
+        """The same model for the materials at the indices `order`, which has each one once."""
+        lit = (np.cumsum(~self.shade) - 1)[order][~self.shade[order]]
+        with_noise = np.append(lit, len(lit))
+        layers = with_noise if len(self.covariances) > 1 else np.zeros(1, int)
+        return replace(
+            self,
+            endmembers=self.endmembers[order],
+            shade=self.shade[order],
+            filters=self.filters[lit],
+            covariances=self.covariances[np.ix_(layers, lit, lit)],
+            residuals=self.residuals[with_noise],
+            brightness_variances=self.brightness_variances[lit],
+            presence=self.presence[lit],
+        )
+
+    @cached_property
+    def _basis(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Orthonormal columns that span the endmembers and then the filters; both in them."""
+        endmembers = self.endmembers[~self.shade]
+        span = span_of(endmembers)
+        rest = self.filters / np.linalg.norm(self.filters, axis=1, keepdims=True)
+        _, sizes, beyond = np.linalg.svd(rest - rest @ span.T @ span, full_matrices=False)
+        basis = np.linalg.qr(np.vstack([span, beyond[sizes > 1e-9]]).T).Q
+        return basis, self.filters @ basis, endmembers @ basis[:, : len(span)]
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        shared = len(self.covariances) == 1
+        return np.ascontiguousarray(
+            -np.linalg.inv(self.covariances) if shared else self.covariances
+        )
+
+
+def span_of(endmembers: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span the nonzero `endmembers` (r, m)."""
+    unit = endmembers / np.linalg.norm(endmembers, axis=1, keepdims=True)
+    _, sizes, rows = np.linalg.svd(unit, full_matrices=False)
+    return rows[sizes > DEPENDENT]
+
+
+def sd_of_sum(common_sd: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The standard deviation of a sum of fractions, from the sums of `common_sd` and `sd` squared.
+
+    Pixels of one field vary alike, and all share the endmembers, so their errors do not cancel.
+    """
+    return np.sqrt(common_sd**2 + variance)

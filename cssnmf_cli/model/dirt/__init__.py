@@ -1,1 +1,0 @@
-"""Telling dirt from materials, on a sample of pixels (n, bands)."""

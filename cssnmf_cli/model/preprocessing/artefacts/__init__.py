@@ -1,0 +1,1 @@
+"""Telling artefacts from materials, on a sample of pixels (n, bands)."""
