@@ -52,7 +52,7 @@ class Block:
         How many pixels lack a value in only some bands, and how many of these lack each band.
     most_ties
         The most pairs of neighbouring bands that are equal in a valid pixel, as stored.
-    despiked, spikes_by_band
+    mended, spikes_by_band
         How many pixels had spikes, and how many spikes each band had.
     """
 
@@ -62,7 +62,7 @@ class Block:
     incomplete: int
     missing_by_band: np.ndarray
     most_ties: int
-    despiked: int
+    mended: int
     spikes_by_band: np.ndarray
 
     @cached_property

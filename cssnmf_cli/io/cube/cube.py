@@ -164,7 +164,7 @@ class Cube:
                 block, window.column + np.arange(window.columns), self.band_numbers
             )
         if rules.spikes:
-            block.despiked, block.spikes_by_band = rules.spikes.despike(block.pixels)
+            block.mended, block.spikes_by_band = rules.spikes.despike(block.pixels)
         if rules.background:
             block.leave_out(rules.background.holds(block.pixels), BACKGROUND)
         return block

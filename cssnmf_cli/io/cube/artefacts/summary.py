@@ -135,7 +135,7 @@ def summarise(block: Block) -> Summary:
         block.incomplete,
         block.missing_by_band,
         block.most_ties,
-        block.despiked,
+        block.mended,
         block.spikes_by_band,
         upper,
         lower,
