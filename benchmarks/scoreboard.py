@@ -28,8 +28,8 @@ from cssnmf_cli.model.endmembers.auto.convex import Proposal
 from cssnmf_cli.model.endmembers.auto.groups import Groups
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
 from cssnmf_cli.model.endmembers.evidence import angles
+from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.endmembers.extraction import Extraction
-from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.spa import corners_of
 from cssnmf_cli.passes.runner import default_threads

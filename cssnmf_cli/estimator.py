@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.model.abundances.least_squares.fit import nnls
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
-from cssnmf_cli.model.endmembers.registry import extract
+from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.passes.runner import default_threads
 

@@ -26,7 +26,8 @@ LAYERS = """
     model.preprocessing model.preprocessing.artefacts model.abundances model.abundances.adaptive
     model.endmembers.extraction model.selection model.solver model.projection
     model.abundances.least_squares
-    model.spa model.noise model.linalg model.jit model.choices model.settings
+    model.spa model.noise model.linalg model.jit model.choices model.diagnostics
+    model.endmembers.registry model.settings
     progress notices errors __version__
 """.split()  # noqa: SIM905
 #: Each comes with a dependency, whose own classes or workings need it.

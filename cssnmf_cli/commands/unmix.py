@@ -144,6 +144,7 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     ),
     _number("target", "The value that --control aims at. Default for the trace: rank / 2 + 1."),
     _count("update_every", "Adjust mu every N iterations. Default: when the momentum restarts."),
+    _choice("step", "The gradient step is 1 / (sigma_max^2 + mu) (default), or 1 / sigma_max^2."),
     _number("tolerance", "Stop once X's diagonal moves by less than this share of its norm."),
     _count(
         "components", "For speed, solve in the pixels' first N singular directions. Not the rank."

@@ -18,6 +18,7 @@ class Choices(TypedDict, total=False):
     update_every: int | None
     tolerance: float | None
     components: int | None
+    step: str
     count: int | None
     threshold: float | None
     clustering: str

@@ -9,6 +9,7 @@ Aggregate = Literal["mean", "median"]
 Scaling = Literal["none", "max", "sqrt", "l1"]
 Method = Literal["cssnmf", "spa", "sspa", "fgnsr"]
 Recipe = Literal["auto", "paper"]
+StepRule = Literal["with-mu", "without-mu"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class SolverSettings:
         iterations. None runs them all.
     components
         How many leading singular directions of M enter the gradient. None keeps them all.
+    step
+        The gradient step is 1 / (sigma_max^2 + mu), as in the paper, or 1 / sigma_max^2, as in the
+        authors' earlier solver. The second need not converge once mu is large.
     """
 
     iterations: int = 1000
@@ -42,6 +46,7 @@ class SolverSettings:
     update_every: int | None = None
     tolerance: float | None = None
     components: int | None = None
+    step: StepRule = "with-mu"
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,8 @@ Stage = TypeVar("Stage", SolverSettings, SelectionSettings)
 class MethodSettings:
     """How endmembers are found. Whatever is None is left to the recipe.
 
-    The fields from `iterations` to `aggregate` are those of SolverSettings and SelectionSettings.
+    `step`, and the fields from `iterations` to `aggregate`, are those of SolverSettings and
+    SelectionSettings.
 
     Attributes
     ----------
@@ -111,6 +117,7 @@ class MethodSettings:
     neighbours: int | None = None
     refine: bool = True
     purity_angle: float | None = None
+    step: StepRule | None = None
 
     @property
     def untuned(self) -> bool:

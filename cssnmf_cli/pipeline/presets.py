@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 
+from cssnmf_cli.model.endmembers.registry import METHODS
 from cssnmf_cli.model.settings import MethodSettings
 
 
@@ -14,9 +15,7 @@ class Preset:
 
     def under(self, given: MethodSettings, applicable: frozenset[str]) -> MethodSettings:
         """`given`, with the preset's value for each `applicable` setting that it leaves open."""
-        ours = replace(self.method, aggregate="median") if given.method == "sspa" else self.method
-        if given.method == "fgnsr":  # its mu weighs another penalty
-            ours = replace(ours, mu=None)
+        ours = replace(self.method, **METHODS[given.method].in_presets)
         open_names = (each.name for each in fields(given) if getattr(given, each.name) is None)
         values = {name: getattr(ours, name) for name in open_names if name in applicable}
         return replace(given, recipe="paper", **values)
@@ -38,9 +37,12 @@ PRESETS = {
             iterations=200,
             threshold=1.08,
             clustering="kmeans",
-            aggregate="median",
+            step="without-mu",
             neighbours=1200,
         )
     ),
-    "urban": Preset(replace(_PAPER, rank=6, mu=0.5, iterations=400, threshold=1.05), stride=9),
+    # The step is an inference: the authors' script for Urban is as old as that for Samson.
+    "urban": Preset(
+        replace(_PAPER, rank=6, mu=0.5, iterations=400, threshold=1.05, step="without-mu"), stride=9
+    ),
 }

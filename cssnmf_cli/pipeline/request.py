@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.model import settings as model
-from cssnmf_cli.model.settings import MethodSettings, SelectionSettings, SolverSettings
+from cssnmf_cli.model.endmembers.registry import METHODS
+from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.pipeline.presets import PRESETS
 
 if TYPE_CHECKING:
@@ -24,9 +25,10 @@ MAX_RANK = 255  # the maps of labels hold a byte for each pixel
 CHOICES: dict[str, tuple[str, ...]] = {
     "abundances": get_args(AbundanceKind),
     "preset": tuple(PRESETS),
-    "method": get_args(model.Method),
+    "method": tuple(METHODS),
     "recipe": get_args(model.Recipe),
     "scaling": get_args(model.Scaling),
+    "step": get_args(model.StepRule),
     "control": get_args(model.Control),
     "clustering": get_args(model.Clustering),
     "aggregate": get_args(model.Aggregate),
@@ -43,15 +45,17 @@ def _names(*kinds: Any) -> frozenset[str]:
 
 
 _ANY_METHOD = frozenset({"method", "rank", "scaling", "sample", "preset"})
-_PUBLISHED = _ANY_METHOD | _names(SolverSettings, SelectionSettings) | {"recipe"}
+_PUBLISHED = _ANY_METHOD | METHODS["cssnmf"].settings
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
     "--recipe auto": _PUBLISHED - {"preset"}
     | {"refine", "purity_angle", "known", "regions", "classes"},
     "--recipe paper": _PUBLISHED,
-    "--method spa": _ANY_METHOD,
-    "--method sspa": _ANY_METHOD | {"neighbours", "aggregate"},
-    "--method fgnsr": _ANY_METHOD | _names(SolverSettings),
+    **{
+        f"--method {name}": _ANY_METHOD | entry.settings
+        for name, entry in METHODS.items()
+        if name != "cssnmf"
+    },
     "--endmembers": frozenset({"rank", "classes"}),
 }
 

@@ -13,6 +13,7 @@ from cssnmf_cli.experiments.paper_scenes import BENCHMARKS, run_method
 from cssnmf_cli.experiments.steps import Steps
 from cssnmf_cli.experiments.synthetic import STUDIES
 from cssnmf_cli.io.result.load import load_result
+from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.progress import silent
 
 
@@ -40,19 +41,24 @@ def test_the_baselines_match_the_papers_table(data, tmp_path, scene, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("scene", "pixels", "error", "d_w", "ssim"),
-    [("jasper", 10_000, 0.050, 0.066, 0.93), ("samson", 9025, 0.043, 0.032, 0.98)],
-)
-def test_a_preset_on_all_pixels_matches_the_paper(data, tmp_path, scene, pixels, error, d_w, ssim):
+@pytest.mark.parametrize(("scene", "pixels"), [("jasper", 10_000), ("samson", 9025)])
+def test_a_preset_on_all_pixels_matches_the_paper(data, tmp_path, scene, pixels):
     benchmark = BENCHMARKS[scene]
+    error, d_w, ssim = map(float, benchmark.published["cssnmf"])
     assert cssnmf("unmix", data(benchmark.cube), "--preset", scene, "-o", tmp_path).exit_code == 0
     assert load_result(tmp_path).settings["sample"] == pixels
     outcome = cssnmf("evaluate", tmp_path, "--truth", data(benchmark.truth), "--json")
     scores = json.loads(outcome.stdout)
-    assert scores["relative_error"] <= error
-    assert scores["d_w"] <= d_w
-    assert scores["ssim"] >= ssim
+    assert 100 * scores["relative_error"] == pytest.approx(error, abs=0.01)
+    assert 100 * scores["d_w"] == pytest.approx(d_w, abs=0.01)
+    assert scores["ssim"] == pytest.approx(ssim, abs=0.005)
+    if scene == "samson":
+        theirs = read_spectra(data("samson/authors_endmembers.csv")).values
+        ours, theirs = (
+            W / W.sum(axis=1)[:, None] for W in (load_result(tmp_path).endmembers, theirs)
+        )
+        gaps = np.linalg.norm(ours[:, None] - theirs, axis=2) / np.linalg.norm(theirs, axis=1)
+        assert gaps.min(axis=0).max() < 0.001
 
 
 @pytest.mark.parametrize("name", ["dirichlet", "outliers"])

@@ -86,6 +86,7 @@ def extract_fgnsr(
     if chosen is None:
         raise InputError(f"FGNSR kept too few pixels for {r} endmembers: lower mu or the rank")
     choices = asdict(solver) | {"mu": solution.first_mu, "scaling": scaling}
+    del choices["step"]
     return Extraction(
         M[:, chosen], list(chosen[:, None]), scaling, cast(Choices, choices), solution.history
     )

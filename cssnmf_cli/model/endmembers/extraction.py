@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cssnmf_cli.model.choices import Choices
+from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.settings import Scaling
 from cssnmf_cli.model.solver.fast_gradient import History
 
@@ -35,14 +36,6 @@ class RankChoice:
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """What a method found doubtful. `text` follows the name of the 0-based `endmember`, if any."""
-
-    text: str
-    endmember: int | None = None
-
-
-@dataclass(frozen=True)
 class Extraction:
     """Endmembers, and the columns of M that they came from.
 
@@ -68,4 +61,4 @@ class Extraction:
     history: History | None = None
     rank_choice: RankChoice | None = None
     classify: Callable[[np.ndarray], np.ndarray] | None = None
-    doubts: list[Doubt] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)

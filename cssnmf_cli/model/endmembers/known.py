@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from cssnmf_cli.model.diagnostics import renumbered
 from cssnmf_cli.model.endmembers.evidence import angles, is_needed
 from cssnmf_cli.model.endmembers.extraction import Extraction, RankChoice
 from cssnmf_cli.model.linalg import unit_columns
@@ -118,18 +119,13 @@ def _only(found: Extraction, rest: list[int], sets: list[np.ndarray], known: int
         choice = RankChoice(
             choice.rank + more, runner_up, choice.clarity, ranks, choice.errors, (lowest, highest)
         )
-    doubts = [
-        doubt if doubt.endmember is None else replace(doubt, endmember=rest.index(doubt.endmember))
-        for doubt in found.doubts
-        if doubt.endmember is None or doubt.endmember in rest
-    ]
     return replace(
         found,
         W=found.W[:, rest],
         sets=[sets[t] for t in rest],
         classify=classify,
         rank_choice=choice,
-        doubts=doubts,
+        diagnostics=renumbered(found.diagnostics, rest),
     )
 
 

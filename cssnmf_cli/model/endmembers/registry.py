@@ -1,45 +1,57 @@
-"""The one entry to every method of finding endmembers."""
+"""The methods that find endmembers, and what each needs. It loads no numerical library."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pkgutil import resolve_name
+from typing import Any
 
-import numpy as np
+from cssnmf_cli.model.settings import SelectionSettings, SolverSettings
 
-from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
-from cssnmf_cli.model.endmembers.baselines import extract_fgnsr, extract_spa, extract_sspa
-from cssnmf_cli.model.endmembers.extraction import Extraction
-from cssnmf_cli.model.endmembers.paper import extract_as_published
-from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.progress import Progress, silent
-
-_METHODS = {
-    "cssnmf": extract_as_published,
-    "spa": extract_spa,
-    "sspa": extract_sspa,
-    "fgnsr": extract_fgnsr,
-}
-_DEFAULT = AutomaticMethod()
+_SOLVER = frozenset(each.name for each in fields(SolverSettings))
+_SELECTION = frozenset(each.name for each in fields(SelectionSettings))
 
 
-def extract(
-    M: np.ndarray,
-    settings: MethodSettings,
-    *,
-    seed: int = 0,
-    threads: int = 1,
-    progress: Progress = silent,
-    default: AutomaticMethod = _DEFAULT,
-) -> Extraction:
-    """Find the endmembers of M (m, n), whose entries are finite.
+@dataclass(frozen=True)
+class MethodEntry:
+    """One value of --method.
 
-    `default` also chooses the rank for another method, if `settings` give none.
+    Attributes
+    ----------
+    function
+        "file:name" in this folder, of (M, r, settings, rng, threads, progress) -> Extraction.
+    settings
+        The fields of MethodSettings that it reads, beside the rank and the scaling.
+    solves
+        Whether it solves a convex model, whose memory grows as the square of the pixels.
+    averages
+        Whether an endmember is meant to be the average of many pixels.
+    in_presets
+        The settings in which it differs from a preset, which has those of CSSNMF.
     """
-    if settings.untuned:
-        return default.extract(M, settings, threads, progress)
-    r, choice = settings.rank, None
-    if r is None:
-        choice = default.choose_rank(M, threads, progress)
-        r = choice.rank
-    found = _METHODS[settings.method](
-        M, r, settings, np.random.default_rng(seed), threads, progress
-    )
-    return replace(found, rank_choice=choice)
+
+    function: str
+    settings: frozenset[str] = frozenset()
+    solves: bool = False
+    averages: bool = False
+    in_presets: Mapping[str, Any] = field(default_factory=dict)
+
+    def load(self) -> Callable[..., Any]:
+        return resolve_name(f"{__package__}.{self.function}")
+
+
+METHODS = {
+    "cssnmf": MethodEntry(
+        "paper:extract_as_published", _SOLVER | _SELECTION | {"recipe"}, solves=True, averages=True
+    ),
+    "spa": MethodEntry("baselines:extract_spa"),
+    "sspa": MethodEntry(
+        "baselines:extract_sspa",
+        frozenset({"neighbours", "aggregate"}),
+        averages=True,
+        in_presets={"aggregate": "median"},
+    ),
+    # Its mu weighs another penalty, which adds nothing to the step.
+    "fgnsr": MethodEntry(
+        "baselines:extract_fgnsr", _SOLVER - {"step"}, solves=True, in_presets={"mu": None}
+    ),
+}

@@ -84,7 +84,8 @@ def solve(
         merit, restarted, earlier_diagonal = math.inf, False, X.diagonal
         for iteration in range(1, settings.iterations + 1):
             if p is None:
-                X.step(beta, unit / (unit + mu), mu / unit * X.extrapolated_diagonal(beta))
+                step = unit / (unit + mu) if settings.step == "with-mu" else 1.0
+                X.step(beta, step, mu / unit * X.extrapolated_diagonal(beta))
             else:
                 X.step(beta, 1.0, mu / unit * p)
             trace = float(X.diagonal.sum(dtype=np.float64))

@@ -11,8 +11,8 @@ from cssnmf_cli.io.result.record import HistoryEntry, MethodDoubt, RankEntry
 from cssnmf_cli.model.abundances.adaptive import learning
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.endmembers.extraction import Extraction
-from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_solve
 from cssnmf_cli.passes.survey import Survey, survey
 from cssnmf_cli.passes.sweep import Scene
@@ -152,5 +152,5 @@ def provenance_of(extraction: Extraction, pixels_drawn: int) -> Provenance:
         Choices(pixels_drawn=pixels_drawn) | extraction.choices,
         RankEntry(**asdict(choice)) if choice else None,
         HistoryEntry(history.mu, history.trace, history.residual) if history else None,
-        doubts=tuple(MethodDoubt(doubt.text, doubt.endmember) for doubt in extraction.doubts),
+        doubts=tuple(MethodDoubt(each.code, *each.materials) for each in extraction.diagnostics),
     )

@@ -11,9 +11,9 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.result.map_files import MapReader, map_writer
 from cssnmf_cli.model.abundances.adaptive.shade import is_shade
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.endmembers.extraction import Extraction
 from cssnmf_cli.model.endmembers.known import Around, extract_around
-from cssnmf_cli.model.endmembers.registry import extract
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.passes.sampling import Sample
 from cssnmf_cli.passes.survey import Survey

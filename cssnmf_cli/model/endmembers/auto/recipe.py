@@ -7,7 +7,7 @@ import numpy as np
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.endmembers.auto.constants import Constants
 from cssnmf_cli.model.endmembers.auto.convex import Proposal
-from cssnmf_cli.model.endmembers.auto.doubts import missing_material, unsteady_endmembers
+from cssnmf_cli.model.endmembers.auto.diagnostics import missing_material, unsteady_endmembers
 from cssnmf_cli.model.endmembers.auto.groups import Groups
 from cssnmf_cli.model.endmembers.auto.loss import Loss
 from cssnmf_cli.model.endmembers.auto.purity import Classifier, Points, Purity
@@ -36,7 +36,7 @@ def extract_at_rank(
     Q = groups.directions(r + constants.spare_directions)
     loss = Loss(groups, Q, proposal.candidates, purity)
     best = finalists(loss, _starts(loss, proposal), progress)
-    doubts = []
+    diagnostics = []
     if r < min(groups.span, len(groups)):
         higher = Loss(
             groups, Q, proposal.candidates, Purity(groups.variability(r + 1), constants, angle)
@@ -47,8 +47,8 @@ def extract_at_rank(
         if fewer.loss < best[0].loss - LEAST_GAIN:
             best = finalists(loss, [fewer.W, best[0].W], progress)
             more = next_stage(higher, best[0].W, turns=1)
-        doubts = missing_material(more, constants)
-    doubts += unsteady_endmembers(loss, best)
+        diagnostics = missing_material(more, constants)
+    diagnostics += unsteady_endmembers(loss, best)
     W = best[0].W
 
     classify = None
@@ -71,7 +71,9 @@ def extract_at_rank(
         purity_angle=math.degrees(purity.radii(W, loss.points, groups.area).mean()),
     )
     endmembers = aggregate(M, sets, how)
-    return Extraction(endmembers, sets, "none", choices, proposal.history, None, classify, doubts)
+    return Extraction(
+        endmembers, sets, "none", choices, proposal.history, None, classify, diagnostics
+    )
 
 
 def _starts(loss: Loss, proposal: Proposal) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from cssnmf_cli.errors import InputError, ResultWarning
 from cssnmf_cli.evaluation.metrics import score_endmembers
 from cssnmf_cli.model.abundances.least_squares.cone import cone_fit, heights
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
-from cssnmf_cli.model.endmembers.registry import extract
+from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.settings import MethodSettings
 
@@ -134,14 +134,12 @@ def test_a_small_dark_class_with_no_mixed_edge_is_found():
     found = find(M)
     assert found.rank_choice.rank == 4
     assert angles(found, W).max() < 2
-    assert not found.doubts
+    assert not found.diagnostics
 
 
 def test_a_material_without_an_endmember_is_doubted():
-    [doubt] = find(with_a_lake()[1], 3).doubts
-    assert doubt.endmember is None
-    assert "no endmember" in doubt.text
-    assert "--rank 4" in doubt.text
+    [finding] = find(with_a_lake()[1], 3).diagnostics
+    assert (finding.code, finding.materials) == ("missing_material", ())
 
 
 def test_a_toss_up_between_two_materials_is_doubted():
@@ -149,8 +147,8 @@ def test_a_toss_up_between_two_materials_is_doubted():
     kinds = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 0, 0.4, 0], [0, 0, 0, 0.4]])
     M = mix(0.1 + kinds.repeat(BANDS // 4, axis=0), [300, 300, 40, 40], mixed=0)
     found = find(M / np.linalg.norm(M, axis=0), 3)
-    [doubt] = (doubt for doubt in found.doubts if "unsteady" in doubt.text)
-    assert found.sets[doubt.endmember].min() >= 600
+    [finding] = (each for each in found.diagnostics if each.code == "unsteady")
+    assert found.sets[finding.materials[0]].min() >= 600
 
 
 def test_one_pure_sample_of_each_material_is_found_unaveraged():
@@ -158,7 +156,7 @@ def test_one_pure_sample_of_each_material_is_found_unaveraged():
     H = np.hstack([np.eye(4), 0.05 + 0.8 * rng.dirichlet(np.ones(4), 14).T])
     found = find((W**0.7 @ H) ** (1 / 0.7) + rng.normal(0, 0.002, (BANDS, 18)))
     assert sorted(map(list, found.sets)) == [[0], [1], [2], [3]]
-    assert not found.doubts
+    assert not found.diagnostics
 
 
 def test_neither_the_order_of_the_pixels_nor_the_seed_matters():
