@@ -16,10 +16,9 @@ import cssnmf_cli
 from benchmarks.scenes import PUBLIC_FILES, USGS, data_path, public
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import score_endmembers
+from cssnmf_cli.io.result.model_files import load_model
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.model.linalg import unit_columns
-from cssnmf_cli.pipeline.abundances.fitting import Fitter
-from cssnmf_cli.pipeline.recording import materials_of
 
 SEEDS = range(5)
 #: The square metres of each target. In `Full` the road is bitumen too, so that is not scored.
@@ -124,7 +123,7 @@ def pixels_a_second(name: str, rank: int) -> tuple[float, float]:
     """From pixels in memory to fractions and uncertainty, on two threads: by the clock, and by
     the CPU time of each."""
     pixels = dense_mixtures(rank, 0, 10_000)[1] if name == "dense" else public(name).pixels
-    fitter = Fitter.of(materials_of(unmix(pixels, rank=rank)), "adaptive")
+    fitter = load_model(unmix(pixels, rank=rank)).fit_pixels
     tiles = [np.ascontiguousarray(pixels)] * 100
     with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
         began, used = time.perf_counter(), time.process_time()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.3.0"
 
 _MODULES = {
-    "api": ("Result", "edit", "load_result", "open_cube", "unmix"),
+    "api": ("Result", "apply", "edit", "load_result", "open_cube", "unmix"),
     "errors": (
         "CssnmfError",
         "CssnmfWarning",
@@ -28,6 +28,7 @@ __all__ = sorted(name for names in _MODULES.values() for name in names if name !
 
 if TYPE_CHECKING:
     from cssnmf_cli.api import Result as Result
+    from cssnmf_cli.api import apply as apply
     from cssnmf_cli.api import edit as edit
     from cssnmf_cli.api import load_result as load_result
     from cssnmf_cli.api import open_cube as open_cube

@@ -1,4 +1,4 @@
-"""The Python API: open a cube, unmix it, load or edit a result.
+"""The Python API: open a cube and unmix it; load, edit or apply a result.
 
 The package's `evaluate` is that of evaluation/scoring.py, whose libraries unmixing need not load.
 """
@@ -13,22 +13,24 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from cssnmf_cli.errors import InputError, checked_flag
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result import load
 from cssnmf_cli.io.result.overview import Overview
-from cssnmf_cli.passes.runner import default_threads
+from cssnmf_cli.labelled import split_batch
 from cssnmf_cli.pipeline.editing.plan import Material, Plan
-from cssnmf_cli.pipeline.opening import CubeSource
-from cssnmf_cli.pipeline.request import AbundanceKind, Resources, UnmixSettings
-from cssnmf_cli.pipeline.run import Destination, unmix_scene
+from cssnmf_cli.pipeline.job import CubeSource, Destination, Job
+from cssnmf_cli.pipeline.request import Resources, UnmixSettings
+from cssnmf_cli.pipeline.run import unmix_cubes
 from cssnmf_cli.progress import Progress, silent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from xarray import Dataset
 
-__all__ = ["Result", "edit", "load_result", "open_cube", "unmix"]
+__all__ = ["Result", "apply", "edit", "load_result", "open_cube", "unmix"]
 
 _Path = str | os.PathLike[str]
 
@@ -42,6 +44,15 @@ class Result(load.Result):
 
         return draw_result(self, cube)
 
+    def to_xarray(self) -> "Dataset":
+        """The maps and the endmembers, with their coordinates. The maps are lazy if Dask is there.
+
+        A batch must be on one grid, and has the further dimension `cube`.
+        """
+        from cssnmf_cli.labelled import result_dataset
+
+        return result_dataset(self)
+
     def _repr_html_(self) -> str:
         from cssnmf_cli.report.notebook import summary_html
 
@@ -53,12 +64,12 @@ def unmix(
     output: _Path | None = None,
     *,
     rank: int | None = None,
-    abundances: AbundanceKind | None = None,
+    abundances: str | None = None,
     endmembers: _Path | ArrayLike | None = None,
     known: _Path | ArrayLike | None = None,
     regions: _Path | None = None,
-    classes: str | None = None,
-    library: _Path | None = None,
+    classes: str | Iterable[str] | None = None,
+    library: _Path | ArrayLike | None = None,
     preset: str | None = None,
     sample: int | Literal["all"] | None = None,
     seed: int | None = None,
@@ -83,12 +94,15 @@ def unmix(
     cubes
         A path, an open cube, an array of (rows, columns, bands) or (pixels, bands), or an
         `xarray.DataArray` with named dimensions; or a list of these, which then share their
-        endmembers.
+        endmembers. A DataArray with a time dimension is such a list.
     output
         The result's folder. Without one there is no report, and the maps are in a temporary
         folder that lasts as long as the result.
-    endmembers, known
-        A file of spectra, or an array of (rank, bands), as `Result.endmembers` is.
+    endmembers, known, library
+        A file of spectra, or a DataFrame or DataArray, whose names and wavelengths are used. The
+        first two may also be an array of (rank, bands), as `Result.endmembers` is.
+    classes
+        "name", a column's name, or a list with the class of each spectrum.
     cube_options
         How paths and arrays are read, and which of their bands and pixels are used.
     wavelengths_nm
@@ -117,18 +131,35 @@ def unmix(
         **method_settings,
     )
     resources = Resources(threads, scheduler, tile_pixels)
-    sources = cubes if isinstance(cubes, Sequence) and not isinstance(cubes, str) else [cubes]
+    job = _job_for(cubes, cube_options, resources, progress, wavelengths_nm)
+    return _written(lambda to: unmix_cubes(job(to), settings), output, report, overwrite, resume)
 
-    options = cube_options or CubeOptions()
-    return _written(
-        lambda destination: unmix_scene(
-            sources, options, settings, resources, destination, progress, wavelengths_nm
-        ),
-        output,
-        report,
-        overwrite,
-        resume,
-    )
+
+def apply(
+    result: load.Result | _Path,
+    cubes: CubeSource | Sequence[CubeSource],
+    output: _Path | None = None,
+    *,
+    cube_options: CubeOptions | None = None,
+    wavelengths_nm: ArrayLike | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    tile_pixels: int | None = None,
+    report: bool = True,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Map `cubes` with the model of `result`, as `cssnmf apply` does.
+
+    Nothing is learned from them, so a pixel gets the fractions that it would get in any other cube.
+    The arguments are as for `unmix`, but the bands and the preprocessing are the model's.
+    """
+    from cssnmf_cli.pipeline.reuse import apply_result
+
+    old, resources = _loaded(result), Resources(threads, scheduler, tile_pixels)
+    job = _job_for(cubes, cube_options, resources, progress, wavelengths_nm)
+    return _written(lambda to: apply_result(old, job(to)), output, report, overwrite, resume)
 
 
 def edit(
@@ -151,9 +182,9 @@ def edit(
     """
     from cssnmf_cli.pipeline.editing.correct import correct
 
-    old = result if isinstance(result, load.Result) else load_result(result)
+    old = _loaded(result)
     plan = Plan.of(old.names, merge, drop, (rename or {}).items())
-    resources = Resources(threads or default_threads(), scheduler)
+    resources = Resources(threads, scheduler)
     return _written(
         lambda destination: correct(old, plan, resources, destination, progress),
         output,
@@ -165,6 +196,29 @@ def edit(
 def load_result(folder: _Path) -> Result:
     """Read the folder that `unmix` wrote. Maps are read only when they are asked for."""
     return Result(**vars(load.load_result(folder)))
+
+
+def _loaded(result: load.Result | _Path) -> load.Result:
+    if not isinstance(result, load.Result | str | os.PathLike):
+        raise InputError(f"result must be a Result or its folder, not {type(result).__name__}.")
+    return result if isinstance(result, load.Result) else load_result(result)
+
+
+def _job_for(
+    cubes: CubeSource | Sequence[CubeSource],
+    options: CubeOptions | None,
+    resources: Resources,
+    progress: Progress,
+    wavelengths_nm: ArrayLike | None,
+) -> Callable[[Destination], Job]:
+    if not isinstance(options, CubeOptions | None):
+        raise InputError(f"cube_options must be CubeOptions, not {type(options).__name__}.")
+    given = cubes if isinstance(cubes, Sequence) and not isinstance(cubes, str) else [cubes]
+    pairs = [pair for each in given for pair in split_batch(each)]
+    sources, labels = [source for source, _ in pairs], [label for _, label in pairs]
+    return lambda destination: Job(
+        sources, destination, options or CubeOptions(), resources, progress, wavelengths_nm, labels
+    )
 
 
 def _written(
@@ -180,7 +234,11 @@ def _written(
         write(destination)
         return load_result(destination.folder)
 
+    report, overwrite = checked_flag("report", report), checked_flag("overwrite", overwrite)
+    resume = checked_flag("resume", resume)
     if output is not None:
+        if not isinstance(output, str | os.PathLike):
+            raise InputError(f"output must be a folder's path, not {output!r}.")
         return run(Destination(Path(output), overwrite, resume, _write_report if report else None))
     home = tempfile.mkdtemp(prefix="cssnmf-")
     try:
@@ -192,9 +250,7 @@ def _written(
     return result
 
 
-def _write_report(
-    folder: Path, cubes: Sequence[Cube | None], spectra: Sequence[Overview | None]
-) -> None:
+def _write_report(folder: Path, cubes: dict[int, Cube], spectra: dict[int, Overview]) -> None:
     from cssnmf_cli.report.result_page import write_report
 
     write_report(folder, cubes, spectra)

@@ -23,3 +23,10 @@ class InputWarning(CssnmfWarning):
 
 class ResultWarning(CssnmfWarning):
     """The result is doubtful."""
+
+
+def checked_flag(name: str, value: object) -> bool:
+    """A true or false of Python's or NumPy's. Any other, such as "no", raises InputError."""
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

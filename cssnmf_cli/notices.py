@@ -5,10 +5,10 @@ Python's own filters are shared by all threads, so two runs could not each colle
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cssnmf_cli.errors import CssnmfWarning, InputWarning
 
@@ -21,6 +21,7 @@ class Notice:
     code: str = "input"
     category: type[CssnmfWarning] = InputWarning
     materials: tuple[str, ...] = ()
+    figures: Mapping[str, float | str] = field(default_factory=dict)
 
 
 _collector: ContextVar[list[Notice] | None] = ContextVar("cssnmf_notices", default=None)

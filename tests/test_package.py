@@ -4,6 +4,7 @@ import ast
 import re
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -12,21 +13,23 @@ PACKAGE = ROOT / "cssnmf_cli"
 #: A module may import from its own layer, or from any after it. A name also covers what lies
 #: below it and has no entry of its own; every folder has one.
 LAYERS = """
-    __main__ commands commands.shared estimator api experiments report evaluation simulation
+    __main__ commands commands.shared estimator api labelled experiments report evaluation
+    simulation
     pipeline.editing pipeline pipeline.endmembers pipeline.abundances
-    pipeline.state pipeline.totals pipeline.materials pipeline.request pipeline.presets
-    pipeline.journal
+    pipeline.inputs pipeline.draft pipeline.pure_labels pipeline.job pipeline.request
+    pipeline.presets pipeline.journal
     passes
-    io io.result io.cube.open io.cube.opening
+    io io.result io.cube.model_bands io.cube.open io.cube.opening
     io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
     io.cube.screening io.cube.artefacts io.cube io.vector
     io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf
     io.readers.unnamed_axes io.containers.labelled io.containers io.base
     model model.endmembers model.endmembers.evidence model.endmembers.auto
-    model.preprocessing model.preprocessing.artefacts model.abundances model.abundances.adaptive
+    model.preprocessing model.preprocessing.artefacts model.abundances.adaptive
     model.endmembers.extraction model.selection model.solver model.projection
-    model.abundances.least_squares
-    model.spa model.noise model.linalg model.jit model.choices model.diagnostics
+    model.abundances.least_squares model.abundances
+    model.material model.bands model.spa model.noise model.linalg model.jit
+    model.choices model.diagnostics
     model.endmembers.registry model.settings
     progress notices errors __version__
 """.split()  # noqa: SIM905
@@ -106,3 +109,13 @@ def test_the_dependencies_are_what_is_imported():
         for module in modules - sys.stdlib_module_names - {"cssnmf_cli"}
     }
     assert used == declared
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = {f"cssnmf_cli.{dotted(path)}": path for path in PACKAGE.rglob("*.py")}
+    graph = {
+        name: {each for full in imports(path) for each in (full, full.rpartition(".")[0])}
+        for name, path in files.items()
+    }
+    order = TopologicalSorter({name: used & files.keys() for name, used in graph.items()})
+    assert len(list(order.static_order())) == len(files)

@@ -18,6 +18,7 @@ from cssnmf_cli.errors import CssnmfError
 # Each is the function of that name in the module of that name, in this package.
 COMMANDS = {
     "unmix": "Find a cube's materials and map their abundances.",
+    "apply": "Map other cubes with the model of a result.",
     "edit": "Merge, drop or rename a result's materials.",
     "info": "Show how a file is understood.",
     "evaluate": "Score a result against reference endmembers.",

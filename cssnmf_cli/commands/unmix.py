@@ -8,12 +8,13 @@ import click
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.commands.shared.cube_options import cube_options
 from cssnmf_cli.commands.shared.help_sections import Decorator, SectionedCommand, section
-from cssnmf_cli.commands.shared.summary import summary
-from cssnmf_cli.errors import CssnmfError, InputError
+from cssnmf_cli.commands.shared.large_jobs import conclude, large_jobs
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.formats import names_of
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.registry import FORMATS
 from cssnmf_cli.io.spectra.readers.registry import FORMAT_NAMES
+from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.pipeline.request import CHOICES, Resources, UnmixSettings, flag
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -63,9 +64,9 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     ),
     _choice(
         "abundances",
-        "What the maps hold. adaptive (default): fractions that allow for how materials vary, "
-        "with their uncertainty. nnls: nonnegative least-squares weights. scaled: those, divided "
-        "by their sum. fcls: the best weights that sum to one. hard: one material in each pixel.",
+        "What the maps hold. "
+        + " ".join(f"{name}: {kind.help}." for name, kind in KINDS.items())
+        + " Default: adaptive.",
     ),
     _count("seed", "Another seed draws another sample of the pixels. Default: 0."),
 )
@@ -87,13 +88,7 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     _file("library", "Name each material after the nearest of these spectra."),
 )
 @cube_options
-@section(
-    "Large jobs",
-    _count("threads", "Use N threads. Default: one a core, or OMP_NUM_THREADS if that is less."),
-    click.option("--resume", is_flag=True, help="Finish an interrupted or partly failed batch."),
-    click.option("--scheduler", metavar="ADDRESS", help="Read and map on this Dask cluster."),
-    _count("tile_pixels", "Read N pixels at a time, to save memory. The maps are the same."),
-)
+@large_jobs
 @section(
     "Choosing the method (seldom needed)",
     _choice("method", "How endmembers are found: cssnmf (default), or a baseline of its paper."),
@@ -203,9 +198,4 @@ def unmix(
             progress=progress,
             **settings,
         )
-    click.echo(summary(result))
-    if failed := [maps.error for maps in result.cubes if maps.error]:
-        raise CssnmfError(
-            f"{len(failed)} of {len(cubes)} cubes failed, first {failed[0]}\n"
-            "run.json lists them. Mend them, and run the same command with --resume."
-        )
+    conclude(result)

@@ -13,9 +13,10 @@ from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result.load import Result, load_result
 from cssnmf_cli.io.result.record import RECORD
 from cssnmf_cli.notices import collected, warn
+from cssnmf_cli.pipeline.job import Destination, Job
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
-from cssnmf_cli.pipeline.run import Destination, unmix_scene
+from cssnmf_cli.pipeline.run import unmix_cubes
 from cssnmf_cli.progress import Progress
 
 METHODS = {"cssnmf": "CSSNMF", "spa": "SPA", "sspa": "SSPA", "default": "Untuned default"}
@@ -129,9 +130,8 @@ def run_method(
         destination = Destination(folder, overwrite=True)
         # Warnings about a baseline's result stay in its run.json: here the scores speak.
         with collected():
-            unmix_scene(
-                [cube], benchmark.options, settings, Resources(threads), destination, progress
-            )
+            job = Job([cube], destination, benchmark.options, Resources(threads), progress)
+            unmix_cubes(job, settings)
 
     def timed() -> float:
         began = time.perf_counter()

@@ -3,6 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+#: Imaging spectrometers are calibrated to a few percent, which is an angle of about two degrees.
+CALIBRATION_DEGREES = 2.0
+#: An average of fewer pixels does not even halve their noise.
+FEW_PIXELS = 4
+
 
 @dataclass(frozen=True)
 class Diagnostic:

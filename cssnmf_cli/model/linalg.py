@@ -19,6 +19,15 @@ def rescale(M: np.ndarray, scaling: Scaling) -> np.ndarray:
     return M / np.where(norms > 0, norms, 1) ** (1 if scaling == "l1" else 0.5)
 
 
+def scale_pixels(pixels: np.ndarray, scaling: Scaling) -> tuple[np.ndarray, np.ndarray]:
+    """`pixels` (n, bands) as a method scales them, and what each was divided by."""
+    if scaling == "none":
+        return pixels, np.ones(len(pixels))
+    scaled = rescale(pixels.astype(np.float64).T, scaling).T
+    before, after = (np.abs(each).sum(axis=1, dtype=np.float64) for each in (pixels, scaled))
+    return scaled, np.divide(before, after, out=np.ones(len(pixels)), where=after > 0)
+
+
 def singular_directions(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The left singular vectors (m, k) and squared singular values (k,) of M, largest first."""
     M = np.asarray(M, np.float64)

@@ -18,9 +18,9 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.write import cube_writer
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.runner import default_threads, local_runner
-from cssnmf_cli.passes.sampling import Priority, uniform_priority
+from cssnmf_cli.passes.sampling import draw, uniform_priority
 from cssnmf_cli.passes.survey import survey
-from cssnmf_cli.passes.sweep import Scene, Tile
+from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.progress import Progress, silent
 
 #: What a window of the source gives: windows of the smaller cube, each with its values.
@@ -55,7 +55,9 @@ def write_random(
     with _scene_of(cube, progress) as scene:
         if count > (valid := survey(scene, 0).valid_pixels):
             raise InputError(f"{cube.name}: it has only {valid:,} valid pixels. Lower --count.")
-        chosen = _draw_places(scene, count, uniform_priority(seed, (0,)))
+        # Only their places: so many pixels' values may not fit in memory.
+        drawn = draw(scene, "Drawing pixels", count, uniform_priority(seed, (0,)), bands=0)[0]
+        chosen = np.sort(drawn.places)
         return _write_list(scene, path, count, functools.partial(_rows_among, chosen))
 
 
@@ -116,23 +118,3 @@ def _rows_every(step: int, indices: np.ndarray) -> np.ndarray:
 def _rows_among(chosen: np.ndarray, indices: np.ndarray) -> np.ndarray:
     at = np.searchsorted(chosen, indices).clip(max=len(chosen) - 1)
     return np.where(chosen[at] == indices, at, -1)
-
-
-def _draw_places(scene: Scene, count: int, priority: Priority) -> np.ndarray:
-    """The places of the pixels that `sampling.draw` gives, whose values may not fit in memory."""
-    chosen, priorities = np.empty(0, np.int64), np.empty(0)
-
-    def gather(number: int, outcomes: Iterator[tuple[Window, tuple[np.ndarray, ...]]]) -> None:
-        nonlocal chosen, priorities
-        for _, (places, ranks) in outcomes:
-            chosen, priorities = np.append(chosen, places), np.append(priorities, ranks)
-            if len(chosen) > count:
-                lowest = np.argpartition(priorities, count - 1)[:count]
-                chosen, priorities = chosen[lowest], priorities[lowest]
-
-    scene.sweep("Drawing pixels", functools.partial(_valid_places, priority), gather)
-    return np.sort(chosen)
-
-
-def _valid_places(priority: Priority, tile: Tile) -> tuple[np.ndarray, ...]:
-    return tile.places[tile.block.valid], priority(tile)[tile.block.valid]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.lowest import Sample
 from cssnmf_cli.io.cube.screening import Account, Screening
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.batch import compare_cubes, share_bands
-from cssnmf_cli.passes.sampling import Sample, column_major_priority, draw, uniform_priority
+from cssnmf_cli.passes.sampling import column_major_priority, draw, uniform_priority
 from cssnmf_cli.passes.sweep import Scene
 
 

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cssnmf_cli.errors import InputError, ResultWarning
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.block import Block
 from cssnmf_cli.io.cube.cube import Cube
+from cssnmf_cli.model.bands import Bands
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.patches import patches, windows_in
-from cssnmf_cli.passes.rereading import Rereader
+from cssnmf_cli.passes.rereading import Rereader, fit_in_memory
 from cssnmf_cli.passes.runner import Runner, release_memory
 from cssnmf_cli.passes.shared_files import FileSizes, file_sizes, require_same_files
 from cssnmf_cli.progress import Progress, Step, silent
@@ -40,6 +40,11 @@ class Tile:
     block: Block
 
     @property
+    def pixels(self) -> np.ndarray:
+        """(n, bands), as they are unmixed."""
+        return self.block.pixels
+
+    @property
     def places(self) -> np.ndarray:
         """Each pixel's row-major index in its cube."""
         return self.window.pixel_indices(self.cube.columns)
@@ -53,6 +58,7 @@ class Scene:
     progress: Progress = silent
     tile_pixels: int | None = None
     is_batch: bool = False
+    is_read_once: bool = False
     cubes: dict[int, Cube] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     _rereader: Rereader = field(default_factory=Rereader)
@@ -60,8 +66,8 @@ class Scene:
     @property
     def bands(self) -> Bands:
         """The bands in use, which all the cubes share."""
-        every = [cube.bands for cube in self.cubes.values()]
-        return next((bands for bands in every if bands.wavelengths_nm is not None), every[0])
+        placed = (cube for cube in self.cubes.values() if cube.wavelengths_nm is not None)
+        return next(placed, next(iter(self.cubes.values()))).bands
 
     @property
     def name(self) -> str:
@@ -73,6 +79,11 @@ class Scene:
         """The number of pixels, valid or not."""
         return sum(cube.rows * cube.columns for cube in self.cubes.values())
 
+    @property
+    def is_small(self) -> bool:
+        """Whether its pixels can stay in memory, so that one more pass costs little."""
+        return fit_in_memory(self.cubes.values())
+
     @contextmanager
     def tolerating(self, number: int) -> Iterator[None]:
         """In a batch, an InputError in this block drops cube `number` and spares the others."""
@@ -83,7 +94,7 @@ class Scene:
                 raise
             self.cubes.pop(number, None)
             self.failures[number] = str(error)
-            warn(f"{error} This cube gets no maps.", ResultWarning)
+            warn(f"{error} This cube gets no maps.", ResultWarning, code="cube_failed")
 
     def require_cubes(self) -> None:
         """Raise InputError if every cube has failed."""
@@ -162,7 +173,7 @@ class Scene:
         return cube.windows(self.tile_pixels or times * cube.window_pixels)
 
     def _reader(self) -> _Read:
-        if not self.runner.shares_memory:
+        if self.is_read_once or not self.runner.shares_memory:
             return _read_anew
         self._rereader.prepare(self.cubes.values(), self.tile_pixels)
         return self._rereader

@@ -1,22 +1,22 @@
 """What a run notes about itself: how long each phase took, and every warning."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from numba.core import event
 
-from cssnmf_cli.notices import collected, issue
+from cssnmf_cli.notices import Notice, collected, issue
 from cssnmf_cli.progress import Progress, Step
 
 
 @dataclass
 class Journal:
-    """The seconds spent in each phase, and the text of each distinct warning."""
+    """The seconds spent in each phase, and each distinct warning by its text."""
 
     seconds: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    notices: dict[str, Notice] = field(default_factory=dict)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -28,9 +28,12 @@ class Journal:
         finally:
             self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - began
             for each in caught:
-                if each.message not in self.warnings:
-                    self.warnings.append(each.message)
+                if self.notices.setdefault(each.message, each) is each:
                     issue(each)
+
+    def recall(self, earlier: Iterable[Notice]) -> None:
+        """Put an earlier run's warnings before this one's, without issuing them again."""
+        self.notices = {each.message: each for each in earlier} | self.notices
 
     def timings(self) -> dict[str, float]:
         """The seconds of each phase, and their total."""

@@ -1,108 +1,105 @@
-"""The first step of a run: open the cubes, and read the spectra that the user gave."""
+"""What comes before any pass over a cube: threads, the cubes' headers, and a hidden folder."""
 
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from numpy.typing import ArrayLike
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS now, so that the limit on threads covers it)
+from threadpoolctl import threadpool_limits
 
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.staging import staged_folder
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
-from cssnmf_cli.io.cube.options import CubeOptions
-from cssnmf_cli.io.spectra.read import read_spectra
-from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.passes.batch import map_folders, require_same_bands
-from cssnmf_cli.passes.runner import default_threads
+from cssnmf_cli.io.result.areas import AREAS
+from cssnmf_cli.io.result.load import written_files
+from cssnmf_cli.io.result.record import InputEntry, Stamp
+from cssnmf_cli.model.abundances.registry import KINDS
+from cssnmf_cli.passes.dask_runner import cluster_runner
+from cssnmf_cli.passes.runner import local_runner
 from cssnmf_cli.passes.sweep import Scene
-from cssnmf_cli.pipeline.endmembers.finding import require_possible_rank
-from cssnmf_cli.pipeline.endmembers.given import read_given, require_usable_endmembers
-from cssnmf_cli.pipeline.request import Resources, UnmixSettings
-from cssnmf_cli.pipeline.state import Input, Run, stamps
-
-if TYPE_CHECKING:
-    from cssnmf_cli.io.vector.shapes import Shapes
-
-#: An array may be an xarray.DataArray.
-CubeSource = str | os.PathLike[str] | ArrayLike | Cube
+from cssnmf_cli.pipeline.checkpoint import CHECKPOINT
+from cssnmf_cli.pipeline.draft import Site
+from cssnmf_cli.pipeline.inputs import opened_entry, with_failures
+from cssnmf_cli.pipeline.job import CubeSource, Job
+from cssnmf_cli.pipeline.journal import Journal, compile_notice
+from cssnmf_cli.pipeline.request import Resources
+from cssnmf_cli.progress import Progress
 
 
-@dataclass(frozen=True)
-class GivenSpectra:
-    """What the options of these names give, as their files have it."""
-
-    endmembers: Spectra | None
-    known: Spectra | None
-    regions: "Shapes | None"
-    library: Spectra | None
-
-
-def new_run(
-    sources: Sequence[CubeSource],
-    options: CubeOptions,
-    settings: UnmixSettings,
-    resources: Resources,
-    wavelengths_nm: ArrayLike | None = None,
-) -> Run:
-    """A run that has opened nothing yet."""
-
-    def path_of(source: CubeSource) -> Path | None:
-        path = source.path if isinstance(source, Cube) else source
-        return Path(path).absolute() if isinstance(path, str | os.PathLike) else None
-
-    paths = [path_of(source) for source in sources]
-    if not paths:
-        raise InputError("give at least one cube.")
-    if resources.scheduler and None in paths:
-        raise InputError("a cluster's workers read files, not arrays: save the array first.")
-    already_open = any(isinstance(source, Cube) for source in sources)
-    if already_open and (options != CubeOptions() or wavelengths_nm is not None):
-        raise InputError("a cube that is already open cannot be read anew: pass its path.")
-    inputs = [Input(*pair) for pair in zip(paths, map_folders(paths), strict=True)]
-    resources = replace(resources, threads=resources.threads or default_threads())
-    return Run(inputs, settings, None if already_open else options, resources, wavelengths_nm)
+@contextmanager
+def empty_scene(resources: Resources, progress: Progress, is_batch: bool) -> Iterator[Scene]:
+    """A scene whose passes run on these threads, or on this cluster."""
+    threads, scheduler = resources.thread_count, resources.scheduler
+    with (
+        threadpool_limits(1),  # the cores go to our own threads: BLAS's pool would fight them
+        compile_notice(progress),
+        cluster_runner(scheduler, progress) if scheduler else local_runner(threads) as runner,
+    ):
+        yield Scene(runner, progress, resources.tile_pixels, is_batch)
 
 
-def open_cubes(run: Run, scene: Scene, sources: Sequence[CubeSource]) -> None:
-    """Put each cube in the scene. Only headers are read."""
-    options = run.options or CubeOptions()
-    for number, (source, given) in enumerate(zip(sources, run.inputs, strict=True)):
-        with scene.tolerating(number):
-            cube = (
-                source
-                if isinstance(source, Cube)
-                else open_cube(source, options, wavelengths_nm=run.wavelengths_nm)
+def open_as_given(job: Job, source: CubeSource) -> Cube:
+    if isinstance(source, Cube):
+        return source
+    return open_cube(source, job.options, wavelengths_nm=job.wavelengths_nm)
+
+
+@contextmanager
+def opened_site(
+    job: Job,
+    journal: Journal,
+    abundances: str,
+    other_files: Sequence[Stamp],
+    open_one: Callable[[Job, CubeSource], Cube] = open_as_given,
+    check: Callable[[Scene], None] = lambda scene: None,
+) -> Iterator[tuple[Site, list[InputEntry]]]:
+    """The site of a run, and each cube's entry for the record. Only headers are read.
+
+    The site's stage becomes the result if the block ends well. No file that is read, a cube's or
+    one of the `other_files`, is ever replaced by that. `check` may refuse the cubes before it.
+    """
+    with ExitStack() as stack:
+        with journal.phase("open"):
+            scene = stack.enter_context(
+                empty_scene(job.resources, job.progress, len(job.sources) > 1)
             )
-            given.files = stamps(cube.files)
-            scene.cubes[number] = given.cube = cube
-    scene.require_cubes()
-    require_same_bands(list(scene.cubes.values()))
-    if len(scene.bands) > 1:  # screening has better words for a single band
-        require_possible_rank(scene, run.settings.method.rank)
-
-
-def read_given_spectra(run: Run) -> GivenSpectra:
-    """Read them now, so that a bad file is refused before any pass over a cube."""
-    settings = run.settings
-    library = read_spectra(settings.library) if settings.library else None
-    given, known, regions = None, None, None
-    if settings.endmembers is not None:
-        given = read_given(settings.endmembers, settings.classes, "endmember")
-        require_usable_endmembers(given, settings)
-    if settings.known is not None:
-        known = read_given(settings.known, settings.classes, "known")
-        require_usable_endmembers(known, replace(settings, method=MethodSettings()))
-    if settings.regions:
-        from cssnmf_cli.io.vector.read import read_shapes
-
-        regions = read_shapes(settings.regions, named=True)
-    if known and regions and (both := set(known.names) & set(regions.names)):
-        raise InputError(
-            f"`{min(both)}` is in both {known.source} and {settings.regions}: keep one."
+            inputs = _open_cubes(job, scene, open_one)
+            check(scene)
+        read = [path for path in job.paths if path] + [Path(each.path) for each in other_files]
+        read += [file for cube in scene.cubes.values() for file in cube.files]
+        destination = job.destination
+        staging = staged_folder(
+            destination.folder,
+            owned=written_files,
+            overwrite=destination.overwrite or destination.resume,
+            inputs=read,
+            resume=destination.resume,
+            checkpoint=CHECKPOINT,
+            expected=_newer_files(job.folders, abundances),
         )
-    files = (each.files for each in (given, known, regions, library) if each)
-    run.spectra_files = [stamp for each in files for stamp in stamps(tuple(each))]
-    return GivenSpectra(given, known, regions, library)
+        stage = stack.enter_context(staging)
+        threads = job.resources.thread_count
+        yield Site(scene, dict(scene.cubes), stage, destination, journal, threads), inputs
+
+
+def _open_cubes(
+    job: Job, scene: Scene, open_one: Callable[[Job, CubeSource], Cube]
+) -> list[InputEntry]:
+    inputs = []
+    for number, (source, path, folder) in enumerate(
+        zip(job.sources, job.paths, job.folders, strict=True)
+    ):
+        entry = opened_entry(path, folder, None)
+        with scene.tolerating(number):
+            scene.cubes[number] = open_one(job, source)
+            entry = opened_entry(path, folder, scene.cubes[number])
+        inputs.append(entry)
+    scene.require_cubes()
+    return with_failures(inputs, scene)
+
+
+def _newer_files(folders: Iterable[str], abundances: str) -> list[Path]:
+    """What older results lack, and users may therefore have put beside them."""
+    maps = ["abundances.qml", "classes.tif", "classes.qml"]
+    maps += [f"{name}.tif" for name in KINDS[abundances].maps]
+    return [Path(AREAS), *(Path(folder, name) for folder in folders for name in maps)]

@@ -2,28 +2,28 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.errors import InputError, checked_flag
 from cssnmf_cli.model import settings as model
+from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.model.endmembers.registry import METHODS
 from cssnmf_cli.model.settings import MethodSettings
+from cssnmf_cli.passes.runner import default_threads
 from cssnmf_cli.pipeline.presets import PRESETS
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-AbundanceKind = Literal["adaptive", "scaled", "nnls", "fcls", "hard"]
-
 MAX_RANK = 255  # the maps of labels hold a byte for each pixel
 
 #: The values of each setting that is a choice of words.
 CHOICES: dict[str, tuple[str, ...]] = {
-    "abundances": get_args(AbundanceKind),
+    "abundances": tuple(KINDS),
     "preset": tuple(PRESETS),
     "method": tuple(METHODS),
     "recipe": get_args(model.Recipe),
@@ -76,6 +76,10 @@ class Resources:
     def __post_init__(self) -> None:
         _checked({"threads": self.threads, "tile_pixels": self.tile_pixels})
 
+    @property
+    def thread_count(self) -> int:
+        return int(self.threads or default_threads())
+
 
 @dataclass(frozen=True)
 class UnmixSettings:
@@ -92,7 +96,8 @@ class UnmixSettings:
     endmembers, known
         A file, or an array of (rank, bands).
     classes
-        "name", or the column of that file by which its spectra are grouped into materials.
+        "name", or the column of that file by which its spectra are grouped into materials; or the
+        class of each spectrum.
     options
         The settings that were given, by name.
     """
@@ -100,12 +105,12 @@ class UnmixSettings:
     method: MethodSettings
     preset: str | None = None
     sample: int | Literal["all"] | None = None
-    abundances: AbundanceKind = "adaptive"
+    abundances: str = "adaptive"
     endmembers: "Path | ArrayLike | None" = None
     known: "Path | ArrayLike | None" = None
     regions: Path | None = None
-    classes: str | None = None
-    library: Path | None = None
+    classes: str | tuple[str, ...] | None = None
+    library: "Path | ArrayLike | None" = None
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -146,7 +151,8 @@ class UnmixSettings:
     @property
     def arrays(self) -> list[str]:
         """The settings that were given in a way that no command can repeat."""
-        return [name for name in _SPECTRA if not isinstance(getattr(self, name), Path | None)]
+        given = {name: getattr(self, name) for name in (*_SPECTRA, "library", "classes")}
+        return [name for name, value in given.items() if not isinstance(value, Path | str | None)]
 
     def arguments(self) -> list[str]:
         """The command-line arguments that give these settings."""
@@ -183,7 +189,7 @@ def _refuse_contradictions(given: Mapping[str, Any], route: str) -> None:
 def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are given, in the order of their names, as plain Python values."""
     given = {name: options[name] for name in sorted(options) if options[name] is not None}
-    if given.pop("refine", True) is False:
+    if not checked_flag("refine", given.pop("refine", True)):
         given["refine"] = False
     return {name: _plain_value(name, value) for name, value in given.items()}
 
@@ -193,15 +199,24 @@ def _plain_value(name: str, value: Any) -> Any:
     at_most = f" and at most {highest}" if name in _HIGHEST else ""
     if name in (*_SPECTRA, "library", "regions") and isinstance(value, str | os.PathLike):
         return Path(value).absolute()
-    if name in ("library", "regions"):
-        wanted, value = "a file's path", type(value).__name__
-    elif name in CHOICES and value not in CHOICES[name]:
+    if name == "regions" or (name == "library" and not _is_labelled(value)):
+        wanted = "a file's path" + ", a DataFrame or a DataArray" * (name == "library")
+        value = type(value).__name__
+    elif name in CHOICES and not (isinstance(value, str) and value in CHOICES[name]):
         wanted = "one of " + ", ".join(CHOICES[name])
     elif name == "classes" and not (isinstance(value, str) and value.strip()):
-        wanted, value = "`name`, or the name of a column", repr(value)
-    elif name in (*_COUNTS, "seed") and (name, value) != ("sample", "all"):
+        if labels := _labels(value):
+            return labels
+        wanted, value = "`name`, the name of a column, or a list of labels", repr(value)
+    elif name == "sample" and isinstance(value, str) and value == "all":
+        return value
+    elif name in (*_COUNTS, "seed"):
         lowest = 0 if name == "seed" else 1
-        if isinstance(value, Integral) and lowest <= int(value) <= highest:
+        if (
+            isinstance(value, Integral)
+            and not isinstance(value, bool)
+            and lowest <= int(value) <= highest
+        ):
             return int(value)
         wanted = f"a whole number of at least {lowest}{at_most}" + ", or all" * (name == "sample")
     elif name in _POSITIVE:
@@ -211,3 +226,17 @@ def _plain_value(name: str, value: Any) -> Any:
     else:
         return value
     raise InputError(f"{flag(name)} must be {wanted}, not {value}.")
+
+
+def _is_labelled(value: object) -> bool:
+    """Whether it is a DataFrame or a DataArray, which name their spectra."""
+    return hasattr(value, "columns") or hasattr(value, "dims")
+
+
+def _labels(value: Any) -> tuple[str, ...]:
+    """A list of classes as text; empty for anything else."""
+    if isinstance(value, str | bytes | Mapping | Set) or not isinstance(value, Iterable):
+        return ()
+    items = list(getattr(value, "values", value))
+    is_label = [isinstance(each, str | Integral) and str(each).strip() for each in items]
+    return tuple(" ".join(str(each).split()) for each in items) if all(is_label) else ()

@@ -2,106 +2,126 @@
 
 import os
 import shutil
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
 from cssnmf_cli import __version__
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.result.load import load_result, read_result, record_of
-from cssnmf_cli.io.result.record import RECORD, DoneInput, PendingInput, RunRecord
+from cssnmf_cli.io.cube.cube import all_rules
+from cssnmf_cli.io.result.load import load_result, record_of
+from cssnmf_cli.io.result.model_files import load_model
+from cssnmf_cli.io.result.record import RECORD, DoneInput, PendingInput, RunRecord, Stamp
 from cssnmf_cli.passes.survey import survey
 from cssnmf_cli.passes.sweep import Scene
-from cssnmf_cli.pipeline.materials import Materials
-from cssnmf_cli.pipeline.recording import mark_done, materials_of, save_record
-from cssnmf_cli.pipeline.state import Run
+from cssnmf_cli.pipeline.checkpoint import Checkpoint
+from cssnmf_cli.pipeline.draft import Draft, Site
+from cssnmf_cli.pipeline.inputs import stamps, with_accounts
+from cssnmf_cli.pipeline.job import Destination
+from cssnmf_cli.pipeline.recording import lasting_notices
 
-#: The record of a batch so far. It lies beside the staged folder, which thus holds no run.json.
-CHECKPOINT = "checkpoint.json"
 _ANEW = "To start anew, use --overwrite in place of --resume."
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """The record from which a batch in `stage` can be taken up. A single cube has none."""
-
-    run: Run
-    stage: Path
-
-    def save(self, materials: Materials) -> None:
-        if all(each.error for each in self.run.inputs):
-            self.discard()
-        elif len(self.run.inputs) > 1:
-            save_record(self.stage.parent / CHECKPOINT, self.run, materials, self.stage)
-
-    def discard(self) -> None:
-        (self.stage.parent / CHECKPOINT).unlink(missing_ok=True)
+def is_finished_by_another_version(destination: Destination, arguments: list[str] | None) -> bool:
+    """Whether --resume has nothing to do there. Such a result is left just as it is."""
+    if not destination.resume or not (destination.folder / RECORD).exists():
+        return False
+    record = record_of(load_result(destination.folder))
+    done = [entry for entry in record.inputs if isinstance(entry, DoneInput)]
+    if record.versions["cssnmf"] == __version__ or len(done) < len(record.inputs):
+        return False
+    _require_same_arguments(arguments, record, destination.folder)
+    read = [stamp for entry in done for stamp in entry.files] + record.spectra_files
+    _require_same_files(stamps(Path(each.path) for each in read), read, destination.folder)
+    return all((destination.folder / name).exists() for name in record.files)
 
 
-def take_up(run: Run, output: Path, stage: Path) -> Materials | None:
-    """Mark in `run` what an earlier run finished, and see that those maps are in `stage`.
+def resumed(site: Site, asked: RunRecord) -> Draft | None:
+    """With --resume, the draft of an earlier run that was `asked` the same, if there was one.
 
-    Returns that run's endmembers, or None if there was no such run.
+    What that finished is put in the stage, and taken out of the site's scene.
     """
-    if (stage.parent / CHECKPOINT).exists():
-        earlier = read_result(stage, stage.parent / CHECKPOINT)
-    elif (output / RECORD).exists():
-        earlier = load_result(output)
-    else:
+    if not site.destination.resume:
         return None
-    record = record_of(earlier)
-    _require_same_run(run, record, output)
-    (stage / RECORD).unlink(missing_ok=True)
-    for given, entry, maps in zip(run.inputs, record.inputs, earlier.cubes, strict=True):
-        if isinstance(entry, DoneInput) and all((maps.folder / n).is_file() for n in entry.maps):
-            mark_done(given, entry)
-            for name in entry.maps:
-                _link(maps.folder / name, stage / given.folder / name)
-                beside = Path(given.folder, f"{name}.aux.xml")  # ours, if the CRS needs one
-                if beside.as_posix() in record.files and (earlier.folder / beside).is_file():
-                    _link(earlier.folder / beside, stage / beside, copy=True)
+    folder, output = site.stage, site.destination.folder
+    if (draft := Checkpoint(site).load()) is None:
+        if not (output / RECORD).exists():
+            return None
+        earlier, folder = load_result(output), output
+        draft = Draft(load_model(earlier), record_of(earlier))
+    record = draft.record
+    _require_same_run(asked, record, output)
+    (site.stage / RECORD).unlink(missing_ok=True)
 
-    settled = tuple(record.doubts + [entry.error for entry in record.inputs if entry.error])
-    lasting = [text for text in record.warnings if not text.startswith(settled)]
-    run.journal.warnings = list(dict.fromkeys(lasting + run.journal.warnings))
-    return materials_of(earlier)
+    inputs, listed = list(asked.inputs), set(record.files)
+    for number, entry in enumerate(record.inputs):
+        if isinstance(entry, DoneInput) and _keep_maps(entry, listed, folder, site.stage):
+            inputs[number] = entry
+            site.scene.cubes.pop(number, None)
+    site.journal.recall(each for each in lasting_notices(record) if each.code != "cube_failed")
+    resources = {key: asked.settings[key] for key in ("threads", "scheduler", "tile_pixels")}
+    record = structs.replace(record, command=asked.command, settings=record.settings | resources)
+    draft = replace(draft, record=record).with_inputs(inputs)
+    if record.applied:
+        return draft
+    with site.journal.phase("survey"):
+        return _screened(site.scene, draft)
 
 
-def survey_remaining(run: Run, scene: Scene, materials: Materials) -> None:
-    """Narrow the scene to the cubes that are not done, and screen them on the endmembers' bands."""
-    wanted = materials.bands.band_numbers
-    remaining: dict[int, Cube] = {}
+def _screened(scene: Scene, draft: Draft) -> Draft:
+    """Screen each cube that is left, on the model's bands, as the first run would have."""
+    wanted, rules, accounts = draft.model.bands.band_numbers, dict(draft.model.rules), {}
     for number, cube in list(scene.cubes.items()):
-        if run.inputs[number].totals:
-            continue
         with scene.tolerating(number):
             others = np.setdiff1d(cube.band_numbers, wanted)
             narrower = cube.without_bands(others, "not usable in every cube")
             alone = Scene(scene.runner, scene.progress, scene.tile_pixels, cubes={number: narrower})
-            run.inputs[number].account = survey(alone, 0).accounts[number]
+            account = survey(alone, 0).accounts[number]
             if len(alone.bands) < len(wanted):
                 raise InputError(f"{cube.name}: it lacks bands that the endmembers have. {_ANEW}")
-            remaining |= alone.cubes
-    scene.cubes = remaining
+            scene.cubes[number], accounts[number] = alone.cubes[number], account
+            rules[draft.record.inputs[number].path or ""] = all_rules(alone.cubes[number])
+    draft = replace(draft, model=replace(draft.model, rules=rules))
+    return draft.with_inputs(with_accounts(draft.record.inputs, accounts))
 
 
-def _require_same_run(run: Run, record: RunRecord, output: Path) -> None:
-    if run.arguments() is None:
-        raise InputError("only cubes and spectra that are given by their paths can be resumed.")
-    if run.arguments() != record.arguments:
-        raise InputError(f"{output} was begun with other cubes or settings. {_ANEW}")
+def _require_same_run(asked: RunRecord, record: RunRecord, output: Path) -> None:
+    _require_same_arguments(asked.arguments, record, output)
     if record.versions["cssnmf"] != __version__:
         raise InputError(f"{output} was begun by another version of cssnmf. {_ANEW}")
-    changed = [
-        next((stamp.path for stamp in given.files if stamp not in entry.files), str(given.path))
-        for given, entry in zip(run.inputs, record.inputs, strict=True)
-        if isinstance(entry, PendingInput) and entry.files != given.files
-    ]
-    changed += [stamp.path for stamp in run.spectra_files if stamp not in record.spectra_files]
-    if changed:
-        raise InputError(f"{changed[0]} has changed since {output} was begun. {_ANEW}")
+    for now, then in zip(asked.inputs, record.inputs, strict=True):
+        if isinstance(then, PendingInput):
+            files = now.files if isinstance(now, PendingInput) else []
+            _require_same_files(files, then.files, output)
+    _require_same_files(asked.spectra_files, record.spectra_files, output)
+
+
+def _require_same_arguments(arguments: list[str] | None, record: RunRecord, output: Path) -> None:
+    if arguments is None:
+        raise InputError("only cubes and spectra that are given by their paths can be resumed.")
+    if arguments != record.arguments:
+        raise InputError(f"{output} was begun with other cubes or settings. {_ANEW}")
+
+
+def _require_same_files(now: list[Stamp], then: list[Stamp], output: Path) -> None:
+    if changed := [each for each in now + then if each not in now or each not in then]:
+        raise InputError(f"{changed[0].path} has changed since {output} was begun. {_ANEW}")
+
+
+def _keep_maps(entry: DoneInput, listed: set[str], earlier: Path, stage: Path) -> bool:
+    """See that the cube's maps are in `stage`; False if the `earlier` folder lacks one."""
+    maps = [Path(entry.folder, name) for name in entry.maps]
+    if not all((earlier / each).is_file() for each in maps):
+        return False
+    for each in maps:
+        _link(earlier / each, stage / each)
+        beside = each.with_name(f"{each.name}.aux.xml")  # ours, if the CRS needs one
+        if beside.as_posix() in listed and (earlier / beside).is_file():
+            _link(earlier / beside, stage / beside, copy=True)
+    return True
 
 
 def _link(source: Path, destination: Path, copy: bool = False) -> None:

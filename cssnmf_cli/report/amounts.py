@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from cssnmf_cli.io.result.load import Result, record_of
+from cssnmf_cli.io.result.load import Result, kind_of, record_of
 from cssnmf_cli.io.result.record import DoneInput
 
 _SQUARE_KILOMETRES_FROM = 1e7
@@ -47,7 +47,7 @@ def measures(result: Result) -> list[Measure]:
         or [Amount(total) for total in entry.totals.abundances]
         for number, entry in done.items()
     }
-    if result.settings["abundances"] == "nnls":
+    if not kind_of(result).are_fractions:
         return [Measure("Sum of weights", pixels)]
     found = [Measure("Pixels" if result.cubes[min(done)].is_image else "Spectra", pixels)]
     if all(entry.areas and entry.areas[0].area_m2 is not None for entry in done.values()):

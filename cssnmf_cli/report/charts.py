@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.palette import Style
+from cssnmf_cli.model.bands import Bands
 
 # The side of the square that paths are drawn in: the viewBox of the template.
 _SIDE = 2000

@@ -72,7 +72,7 @@ def read_cube(
     max_pixels: int,
 ) -> CubeReading:
     """Read `maps` for pictures of `max_pixels`. `spectra` are those that the mapping kept."""
-    if cube:
+    if cube and len(cube.bands) > len(result.bands):
         unused = np.setdiff1d(cube.band_numbers, result.bands.band_numbers)
         cube = cube.without_bands(unused, "not used")
     colours = None

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cssnmf_cli.io.base.bands import Bands
-from cssnmf_cli.io.result.load import Result
+from cssnmf_cli.io.result.load import Result, kind_of
 from cssnmf_cli.io.result.overview import upper_limit
 from cssnmf_cli.io.result.palette import ERROR_SCALE, Style
+from cssnmf_cli.model.bands import Bands
 from cssnmf_cli.report import pictures
 from cssnmf_cli.report.charts import number
 from cssnmf_cli.report.cube_reading import CubeReading
@@ -53,7 +53,7 @@ def cube_views(result: Result, reading: CubeReading) -> CubeViews:
 
     dominant = np.where(valid & abundances.any(axis=2), abundances.argmax(axis=2) + 1, 0)
     highest = np.ones(result.rank)
-    if result.settings["abundances"] == "nnls":
+    if not kind_of(result).are_fractions:
         highest = np.array([upper_limit(each) or 1 for each in abundances.T])
     labels, crs = _visible_labels(reading.pure_labels), reading.maps.open().crs
     return CubeViews(

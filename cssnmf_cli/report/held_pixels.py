@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from cssnmf_cli.io.result.load import MapName, Result, record_of
-from cssnmf_cli.pipeline.abundances.fitting import scale_pixels
+from cssnmf_cli.io.result.load import MapName, Result, kind_of, record_of
+from cssnmf_cli.model.linalg import scale_pixels
 from cssnmf_cli.report.cube_reading import CubeReading
 from cssnmf_cli.report.packing import Packed, PackedResiduals, shortened
 from cssnmf_cli.report.pictures import Fold
@@ -91,7 +91,7 @@ def _packed(result: Result, reading: CubeReading, share: float, tolerance: float
         return listed(reading.layers[name].chosen, reading.layers[name].grid)
 
     residual, abundances = values("residual")[:, 0], np.nan_to_num(values("abundances"))
-    if result.settings["abundances"] == "nnls":
+    if not kind_of(result).are_fractions:
         packed, abundances = Packed.of_reals(abundances.T), shortened(abundances)
     else:  # cut off, and not rounded, since the page rounds them to a digit less
         counts = np.floor(abundances.astype(np.float64) * 1e4)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.text import one_line
-from cssnmf_cli.io.result.load import CubeMaps, Result
+from cssnmf_cli.io.result.load import CubeMaps, Result, kind_of
 from cssnmf_cli.io.result.overview import pixel_budget, upper_limit
 from cssnmf_cli.io.result.palette import Style
 from cssnmf_cli.report.amounts import measures
@@ -63,7 +63,7 @@ def draw_result(result: Result, cube: int | None = None) -> Figure:
     for index in range(result.rank):
         axes = figure.add_subplot(grid[1 + index // across, index % across])
         values = overview.values[..., index]
-        highest = (upper_limit(values) or 1) if result.settings["abundances"] == "nnls" else 1
+        highest = (upper_limit(values) or 1) if not kind_of(result).are_fractions else 1
         _draw_map(axes, maps, values, overview.step, Style.of(index), highest)
         axes.set_title(_label(result, index), fontsize=10, parse_math=False)
         axes.tick_params(labelsize=8)

@@ -1,6 +1,6 @@
 """report.html: a result, for a person to read and to look into."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import msgspec
@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.result.load import REPORT, Result, load_result, record_of
+from cssnmf_cli.io.result.load import REPORT, Result, kind_of, load_result, record_of
 from cssnmf_cli.io.result.overview import MOST_CUBES_DRAWN, Overview, pixel_budget
 from cssnmf_cli.io.result.palette import Style
 from cssnmf_cli.pipeline.endmembers.library_names import MAX_ANGLE_DEGREES
@@ -39,7 +39,9 @@ class PageData(Struct, frozen=True):
 
 
 def write_report(
-    folder: Path, cubes: Sequence[Cube | None] = (), spectra: Sequence[Overview | None] = ()
+    folder: Path,
+    cubes: Mapping[int, Cube] | None = None,
+    spectra: Mapping[int, Overview] | None = None,
 ) -> None:
     """Write the report of the result in `folder`.
 
@@ -47,7 +49,7 @@ def write_report(
     """
     result = load_result(folder)
     drawn, shown = _cubes_to_draw(result), colour_bands(result.bands)[0]
-    at_hand, kept = dict(enumerate(cubes)), dict(enumerate(spectra))
+    at_hand, kept = cubes or {}, spectra or {}
     max_pixels = pixel_budget(len(drawn) * (result.rank + OTHER_CHANNELS))
     while True:
         readings = [
@@ -75,6 +77,7 @@ def _page(result: Result, readings: list[CubeReading], must_do: bool) -> str | N
             chart(bands, [Series(each.values, each.style, spread)])
             for each, spread in zip(series, spreads, strict=True)
         ],
+        "kind": kind_of(result),
         "has_gaps": len(bands.runs) > 1,
         "rank_curve": _rank_curve(result),
         "solver_curves": _solver_curves(result),

@@ -7,6 +7,7 @@ import threadpoolctl
 
 from cssnmf_cli import ResultWarning, unmix
 from cssnmf_cli.model.endmembers.extraction import Extraction, RankChoice
+from cssnmf_cli.pipeline import fit
 from cssnmf_cli.pipeline.endmembers import finding
 from cssnmf_cli.pipeline.journal import compile_notice
 from cssnmf_cli.pipeline.request import UnmixSettings
@@ -65,7 +66,7 @@ def test_the_maps_are_reordered_where_the_sample_misjudged_the_order(answer, mon
     answer()
     right = unmix(scenes.mixture(), abundances=kind)
     assert list(right.shares) == sorted(right.shares, reverse=True)
-    monkeypatch.setattr(finding, "falling_order", lambda sums: np.argsort(-sums)[[1, 2, 0]])
+    monkeypatch.setattr(fit, "falling_order", lambda sums: np.argsort(-sums)[[1, 2, 0]])
     mended = unmix(scenes.mixture(), abundances=kind)
     assert mended.shares == pytest.approx(right.shares)
     assert mended.pure_pixel_counts == right.pure_pixel_counts

@@ -10,9 +10,8 @@ import click
 
 from cssnmf_cli.commands.shared.help_sections import Decorator, section
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.cube.options import (
+from cssnmf_cli.io.cube.option_text import (
     KEEPABLE,
-    CubeOptions,
     parse_axes,
     parse_bands,
     parse_bounds,
@@ -21,6 +20,7 @@ from cssnmf_cli.io.cube.options import (
     parse_wavelength_ranges,
     parse_window,
 )
+from cssnmf_cli.io.cube.options import CubeOptions
 
 
 class _Parsed(click.ParamType):
@@ -76,22 +76,9 @@ _CALIBRATION = section(
     "Calibration",
     _file("--white", "A white frame or spectrum: use (raw - dark) / (white - dark)."),
     _file("--dark", "A dark frame or spectrum, which is subtracted."),
-    click.option(
-        "--absorbance", is_flag=True, help="Use -log10 of the values, after any --white and --dark."
-    ),
 )
 _LEFT_OUT = section(
     "What is left out",
-    click.option(
-        "--bands",
-        type=_Parsed("list", parse_bands),
-        help="Use only these bands, counted from 1: 5-103,114-150.",
-    ),
-    click.option(
-        "--exclude-nm",
-        type=_Parsed("ranges", parse_wavelength_ranges),
-        help="Leave out these wavelengths: 1340-1450,1790-1960.",
-    ),
     click.option(
         "--nodata",
         type=float,
@@ -102,6 +89,26 @@ _LEFT_OUT = section(
     _file(
         "--exclude-mask",
         "As --mask, but pixels where it is not 0 are left out, as for a cloud mask.",
+    ),
+)
+# These shape a model, so `apply` takes them from that.
+_OF_THE_MODEL = section(
+    "Calibration",
+    click.option(
+        "--absorbance", is_flag=True, help="Use -log10 of the values, after any --white and --dark."
+    ),
+)
+_CHOICE_OF_BANDS = section(
+    "What is left out",
+    click.option(
+        "--bands",
+        type=_Parsed("list", parse_bands),
+        help="Use only these bands, counted from 1: 5-103,114-150.",
+    ),
+    click.option(
+        "--exclude-nm",
+        type=_Parsed("ranges", parse_wavelength_ranges),
+        help="Leave out these wavelengths: 1340-1450,1790-1960.",
     ),
     click.option(
         "--keep",
@@ -117,16 +124,25 @@ _LEFT_OUT = section(
 def cube_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options to a command, which receives them as `cube_options: CubeOptions`.
 
-    A SectionedCommand lists them in four sections of their own.
+    A SectionedCommand lists them in sections of their own.
     """
+    gather = _CHOICE_OF_BANDS(_LEFT_OUT(_gathering(command)))
+    return _READING(_PART(_CALIBRATION(_OF_THE_MODEL(gather))))
 
+
+def cube_options_for_a_model(command: Callable[..., Any]) -> Callable[..., Any]:
+    """As `cube_options`, without those that a fitted model settles."""
+    return _READING(_PART(_CALIBRATION(_LEFT_OUT(_gathering(command)))))
+
+
+def _gathering(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def gather(*arguments: Any, **values: Any) -> Any:
-        given = {each.name: values.pop(each.name) for each in fields(CubeOptions)}
+        names = values.keys() & {each.name for each in fields(CubeOptions)}
         try:
-            options = CubeOptions(**given)
+            options = CubeOptions(**{name: values.pop(name) for name in names})
         except InputError as error:
             raise click.UsageError(str(error)) from None
         return command(*arguments, cube_options=options, **values)
 
-    return _READING(_PART(_CALIBRATION(_LEFT_OUT(gather))))
+    return gather

@@ -38,7 +38,7 @@ def summary(result: "Result") -> str:
 
 def _table(result: "Result", width: int) -> list[str]:
     """A row for each material. A batch's areas are by cube, so they are left to areas.csv."""
-    from cssnmf_cli.io.result.load import record_of
+    from cssnmf_cli.io.result.load import kind_of, record_of
     from cssnmf_cli.report.amounts import Amount
 
     def amount(value: float, sd: float | None) -> str:
@@ -46,7 +46,7 @@ def _table(result: "Result", width: int) -> list[str]:
 
     columns = {"share": [f"{100 * share:5.1f} %" for share in result.shares]}
     areas = result.areas if len(result.cubes) == 1 else ()
-    if areas and result.settings["abundances"] != "nnls":
+    if areas and kind_of(result).are_fractions:
         columns["pixels"] = [amount(each.pixels, each.pixels_sd) for each in areas]
     if areas and areas[0].area_m2 is not None:
         columns["square metres"] = [amount(each.area_m2 or 0, each.area_m2_sd) for each in areas]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cssnmf_cli.io.base.bands import known_unit, to_nanometres
+from cssnmf_cli.io.base.units import known_unit, to_nanometres
 
 # Whole words of a name. "Aerosol", "water vapour" and "cirrus" also name spectral bands.
 _ANCILLARY = {

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.text import one_line
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
@@ -42,6 +43,14 @@ def is_number(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell holds something other than a number."""
     return not _is_missing(cell) and not is_number(cell)
+
+
+def cell_text(cell: object) -> str:
+    """A value of a workbook or a DataFrame, as a CSV would have it."""
+    if not isinstance(cell, float | np.floating):
+        return one_line(str(cell))
+    # With a fourth decimal, 1.535 cannot be taken for 1535.
+    return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(float(cell)).removesuffix(".0"))
 
 
 def check_width(rows: list[Row], width: int, path: Path) -> None:

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.limits import MAX_HEADER_BYTES
 from cssnmf_cli.io.base.text import decode, one_line, read_start, read_text
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.notices import warn
 
 DATA_TYPES = {

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.containers.arrays import Arrangement
 from cssnmf_cli.io.containers.sliced import Index, SlicedArray, SlicedStore
 

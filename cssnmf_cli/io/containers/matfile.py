@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.text import one_line, read_start
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.containers.arrays import dense
 
 _SIZE_NAMES = (

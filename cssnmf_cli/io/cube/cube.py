@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.base.source import Source, Store
 from cssnmf_cli.io.base.windows import Window, cover
@@ -25,6 +24,7 @@ from cssnmf_cli.io.cube.calibration import Calibration
 from cssnmf_cli.io.cube.decoding import Decoding
 from cssnmf_cli.io.cube.region import RegionStore
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels
+from cssnmf_cli.model.bands import Bands
 from cssnmf_cli.model.preprocessing.artefacts.rules import Rules
 
 if TYPE_CHECKING:
@@ -155,7 +155,7 @@ class Cube:
 
     def read(self, window: Window, copy: Store | None = None) -> Block:
         """The window's pixels, and which of them are valid. A `copy` stands in for the file."""
-        stored, rules = (copy or self.source.store).read(window, self.band_numbers - 1), self.rules
+        stored, rules = self._stored(window, copy or self.source.store), self.rules
         block = self._decoding().block(stored, self._hidden(window))
         if rules.fill_spectra is not None:
             block.leave_out(rules.repeats_a_fill(block.pixels), FILL_SPECTRUM)
@@ -174,7 +174,7 @@ class Cube:
 
         It is NaN only for nodata, the masks, and what a calibration has no answer for.
         """
-        stored = self.source.store.read(window, self.band_numbers - 1)
+        stored = self._stored(window, self.source.store)
         values = self._decoding().values(stored)
         values[self._hidden(window) > 0] = np.nan
         if not self.calibration:
@@ -205,15 +205,18 @@ class Cube:
             groups.setdefault(reason, []).append(number)
         return groups
 
+    def _stored(self, window: Window, store: Store) -> np.ndarray:
+        """A store gives rising bands, but a model may want them in another order."""
+        rising, order = np.unique(self.band_numbers - 1, return_inverse=True)
+        stored = store.read(window, rising)
+        return stored if (np.diff(order) > 0).all() else stored[..., order]
+
     def _decoding(self) -> Decoding:
         gains, offsets = (
             None if values is None else values[self.band_numbers - 1].astype(np.float32)
             for values in (self.source.gains, self.source.offsets)
         )
-        floors, ceilings = self.rules.floors, self.rules.ceilings
-        if self.fill_ceiling is not None:
-            floor = np.full(len(self.bands), self.fill_ceiling, np.float32)
-            floors = floor if floors is None else np.maximum(floors, floor)
+        floors, ceilings = all_rules(self).floors, self.rules.ceilings
         return Decoding(
             gains, offsets, self.nodata, floors, ceilings, self.keeps("fill"), self.has_references
         )
@@ -238,3 +241,11 @@ class Cube:
             if (present := self.mask.store.present(window)) is not None:
                 reasons[~present.ravel()] = MASK
         return reasons
+
+
+def all_rules(cube: Cube) -> Rules:
+    """The cube's rules, with its `fill_ceiling` among their floors."""
+    if cube.fill_ceiling is None:
+        return cube.rules
+    floor, floors = np.full(len(cube.bands), cube.fill_ceiling, np.float32), cube.rules.floors
+    return replace(cube.rules, floors=floor if floors is None else np.maximum(floors, floor))

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.request import AXIS_NAMES, Axes, Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.cube.cube import MARKED_BAD, Cube
@@ -21,6 +20,7 @@ from cssnmf_cli.io.cube.opening.references import open_calibration
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
+from cssnmf_cli.model.bands import Bands
 from cssnmf_cli.notices import warn
 
 _ARRAY = "the array"

@@ -1,17 +1,28 @@
 """How the user wants a cube to be read."""
 
-import math
 import os
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.limits import MAX_BANDS
-from cssnmf_cli.io.base.ranges import format_ranges, parse_ranges
-from cssnmf_cli.io.base.request import AXIS_NAMES
+from cssnmf_cli.errors import InputError, checked_flag
+from cssnmf_cli.io.cube.option_text import (
+    format_bands,
+    format_name,
+    format_numbers,
+    format_shape,
+    format_spans,
+    parse_axes,
+    parse_bands,
+    parse_bounds,
+    parse_keep,
+    parse_name,
+    parse_number,
+    parse_shape,
+    parse_wavelength_ranges,
+    parse_window,
+)
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,21 +30,11 @@ if TYPE_CHECKING:
 _FILE = {"file": True}
 _FILE_OR_ARRAY = {"file": True, "array": True}
 _AN_ARRAY = "an array"
-#: The kinds of artefact that are left out or replaced on a guess, unless `keep` names them.
-KEEPABLE = ("fill", "saturation", "background", "spikes", "dead-bands", "noisy-bands", "outliers")
 
 
-def _written_by(text: Callable[[Any], str]) -> Any:
-    """An option whose value `text` turns into its command-line form."""
-    return field(default=None, metadata={"text": text})
-
-
-def _format_spans(spans: tuple[tuple[float, float], ...]) -> str:
-    return ",".join(f"{low:.10g}-{high:.10g}" for low, high in spans)
-
-
-def _format_numbers(numbers: tuple[float, ...]) -> str:
-    return ",".join(repr(float(number)) for number in numbers)
+def _option(parse: Callable[[str], object], text: Callable[[Any], str] = str) -> Any:
+    """An option whose value `text` turns into its command-line form, and `parse` turns back."""
+    return field(default=None, metadata={"parse": parse, "text": text})
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,22 +72,26 @@ class CubeOptions:
     absorbance
         Use -log10 of the values, after any `white` and `dark`.
 
-    `axes`, `keep`, `window` and `bounds` may also be text, as on the command line. A mask may
-    also be an array of (rows, columns), and a reference one of (rows, columns, bands),
-    (columns, bands) or (bands,). Options are equal only if their arrays are the same objects.
+    Each may also be text, as on the command line. A mask may also be an array of (rows, columns),
+    and a reference one of (rows, columns, bands), (columns, bands) or (bands,). Options are equal
+    only if their arrays are the same objects.
     """
 
-    variable: str | None = None
-    shape: tuple[int, int] | None = _written_by(lambda shape: "{}x{}".format(*shape))
-    bands: tuple[int, ...] | None = _written_by(format_ranges)
-    exclude_nm: tuple[tuple[float, float], ...] | None = _written_by(_format_spans)
-    nodata: float | None = None
+    variable: str | None = _option(parse_name, format_name)
+    shape: tuple[int, int] | None = _option(parse_shape, format_shape)
+    bands: tuple[int, ...] | None = _option(parse_bands, format_bands)
+    exclude_nm: tuple[tuple[float, float], ...] | None = _option(
+        parse_wavelength_ranges, format_spans
+    )
+    nodata: float | None = _option(parse_number)
     mask: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
-    axes: tuple[str, ...] | str | None = _written_by(",".join)
+    axes: tuple[str, ...] | str | None = _option(parse_axes, ",".join)
     exclude_mask: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
-    keep: tuple[str, ...] | str | None = _written_by(",".join)
-    window: tuple[tuple[int, int], tuple[int, int]] | str | None = _written_by(_format_spans)
-    bounds: tuple[float, float, float, float] | str | None = _written_by(_format_numbers)
+    keep: tuple[str, ...] | str | None = _option(parse_keep, ",".join)
+    window: tuple[tuple[int, int], tuple[int, int]] | str | None = _option(
+        parse_window, format_spans
+    )
+    bounds: tuple[float, float, float, float] | str | None = _option(parse_bounds, format_numbers)
     clip: Path | None = field(default=None, metadata=_FILE)
     white: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     dark: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
@@ -157,23 +162,24 @@ def _arrays(options: CubeOptions) -> list[str]:
 
 def _checked(option: Field[Any], value: Any) -> Any:
     """A value from Python, as the command line would have given it."""
-    if option.metadata == _FILE and not _is_path(value):
-        raise InputError(f"{option.name} must be a file's path.")
-    if option.name == "absorbance":
-        return bool(value)
-    parsers = {
-        "axes": parse_axes,
-        "keep": parse_keep,
-        "window": parse_window,
-        "bounds": parse_bounds,
-    }
-    if option.name not in parsers:
+    name = option.name
+    if "file" in option.metadata and not _is_path(value):
+        if "array" not in option.metadata:
+            raise InputError(f"{name} must be a file's path.")
+        if not hasattr(value, "__len__") or isinstance(value, Mapping):
+            raise InputError(f"{name} must be a file's path or an array, not {value!r}.")
+    if isinstance(option.default, bool):
+        return checked_flag(name, value)
+    if "parse" not in option.metadata:
         return value
     try:
-        text = value if isinstance(value, str) else option.metadata["text"](value)
-    except (TypeError, ValueError):
-        text = str(value)
-    return parsers[option.name](text)
+        try:
+            text = value if isinstance(value, str) else option.metadata["text"](value)
+        except (TypeError, ValueError, OverflowError):
+            text = repr(value)  # which the parser refuses in its own words
+        return option.metadata["parse"](text) if text else None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def with_absolute_paths(options: CubeOptions) -> CubeOptions:
@@ -203,78 +209,5 @@ def from_settings(settings: Mapping[str, Any]) -> CubeOptions:
             continue
         if "array" in each.metadata and value == _AN_ARRAY:
             raise InputError(f"its {each.name} was an array, which the result does not hold.")
-        if each.name == "nodata":  # JSON holds NaN and infinity as text
-            values[each.name] = float(value)
-        else:
-            values[each.name] = Path(value) if "file" in each.metadata else _with_tuples(value)
+        values[each.name] = Path(value) if "file" in each.metadata else value
     return CubeOptions(**values)
-
-
-def _with_tuples(value: Any) -> Any:
-    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
-
-
-def parse_shape(text: str) -> tuple[int, int]:
-    """Read `ROWSxCOLUMNS`."""
-    found = re.fullmatch(r"\s*([1-9]\d{0,11})\s*[xX\u00d7,]\s*([1-9]\d{0,11})\s*", text)
-    if not found:
-        raise InputError(f"{text!r} is not ROWSxCOLUMNS, such as 100x120")
-    return int(found[1]), int(found[2])
-
-
-def parse_axes(text: str) -> tuple[str, ...]:
-    """Read an order of the axes, such as `band,row,column`."""
-    names = tuple(word.removesuffix("s") for word in re.findall(r"[^,\s]+", text.lower()))
-    if sorted(names) != sorted(AXIS_NAMES):
-        raise InputError(f"{text!r} is not an order of the three axes, such as band,row,column")
-    return names
-
-
-def parse_keep(text: str) -> tuple[str, ...]:
-    """Read kinds of artefact, such as `fill,noisy-bands`."""
-    words, known = re.findall(r"[^,\s]+", text.lower().replace("_", "-")), (*KEEPABLE, "all")
-    if unknown := [word for word in words if word not in known]:
-        raise InputError(f"{unknown[0]!r} is none of {', '.join(known)}")
-    return tuple(kind for kind in known if kind in words)
-
-
-def parse_window(text: str) -> tuple[tuple[int, int], tuple[int, int]]:
-    """Read rows and columns such as `11-30,13-42`."""
-    try:
-        (top, bottom), (left, right) = spans = parse_ranges(text)
-    except (InputError, ValueError):
-        raise InputError(f"{text!r} is not rows and then columns, such as 11-30,13-42") from None
-    if not all(a.is_integer() and b.is_integer() and 1 <= a <= b for a, b in spans):
-        raise InputError(f"{text!r}: rows and columns count from 1, and each range must rise")
-    return (int(top), int(bottom)), (int(left), int(right))
-
-
-def parse_bounds(text: str) -> tuple[float, float, float, float]:
-    """Read `WEST,SOUTH,EAST,NORTH`."""
-    try:
-        west, south, east, north = map(float, re.findall(r"[^,\s]+", text.strip("[]() ")))
-    except ValueError:
-        raise InputError(f"{text!r} is not four numbers: west,south,east,north") from None
-    if not (-math.inf < west < east < math.inf and -math.inf < south < north < math.inf):
-        raise InputError(f"{text!r}: west must be less than east, and south less than north")
-    return west, south, east, north
-
-
-def parse_bands(text: str) -> tuple[int, ...]:
-    """Read band numbers such as `1-103,114-150,168`."""
-    numbers: set[int] = set()
-    for first, last in parse_ranges(text):
-        if not (first.is_integer() and last.is_integer() and 1 <= first <= last <= MAX_BANDS):
-            raise InputError(
-                f"{text!r}: bands are whole numbers from 1 to {MAX_BANDS}, and a range must rise"
-            )
-        numbers.update(range(int(first), int(last) + 1))
-    return tuple(sorted(numbers))
-
-
-def parse_wavelength_ranges(text: str) -> tuple[tuple[float, float], ...]:
-    """Read ranges of wavelength such as `1340-1450,1790-1960`."""
-    ranges = parse_ranges(text)
-    if any(low >= high for low, high in ranges):
-        raise InputError(f"{text!r}: each part must be a rising range, such as 1340-1450")
-    return tuple(ranges)

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli.io.base.lowest import Lowest, Sample
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.artefacts.notes import notes, why_no_pixel
-from cssnmf_cli.io.cube.artefacts.summary import Probe, Summary, summarise
+from cssnmf_cli.io.cube.artefacts.summary import Summary, probe_of, probe_size, summarise
 from cssnmf_cli.io.cube.artefacts.verdicts import (
     CONSTANT,
     EMPTY,
@@ -23,7 +24,7 @@ from cssnmf_cli.io.cube.block import Block
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.model.preprocessing.artefacts.offsets import Outline
 
-Findings = tuple[Summary, Probe]
+Findings = tuple[Summary, Sample]
 
 
 @dataclass(frozen=True)
@@ -63,35 +64,29 @@ class Screening:
 
 
 def examine(cube: Cube, window: Window, block: Block, cutoff: float = math.inf) -> Findings:
-    """What one window shows. With any earlier `cutoff` of its Examination, that is less to send."""
-    return summarise(block), Probe.of(cube, window, block, cutoff)
+    """What one window shows. With any earlier `cutoff` of its probe, that is less to send."""
+    return summarise(block), probe_of(cube, window, block, cutoff)
 
 
 class Examination:
     """The findings of a pass over `cube`, so far."""
 
     def __init__(self, cube: Cube) -> None:
-        self.cube, self.cutoff = cube, math.inf
+        self.cube, self.probe = cube, Lowest(probe_size(cube))
         self.summary: Summary | None = None
-        self._parts: list[Probe] = []
 
     def add(self, findings: Findings) -> None:
         """Take in one window's findings."""
-        (summary, probe), size = findings, Probe.size(self.cube)
-        self.summary = self.summary + summary if self.summary else summary
-        if len(probe.places) or not self._parts:
-            self._parts.append(probe)
-        if sum(len(part.places) for part in self._parts) > 1.5 * size:
-            self._parts = [Probe.lowest(self._parts, size)]
-            self.cutoff = float(self._parts[0].priorities[-1])
+        self.summary = self.summary + findings[0] if self.summary else findings[0]
+        self.probe.add(findings[1])
 
     def conclude(self) -> Screening:
         """The verdict, once every window is in; refuse a cube with nothing to unmix."""
         assert self.summary, "a cube has at least one window"
-        return _conclude(self.cube, self.summary, Probe.lowest(self._parts, Probe.size(self.cube)))
+        return _conclude(self.cube, self.summary, self.probe.sample())
 
 
-def _conclude(cube: Cube, summary: Summary, probe: Probe) -> Screening:
+def _conclude(cube: Cube, summary: Summary, probe: Sample) -> Screening:
     if len(cube.bands) == 1:
         advice = " If each file is a band, name their folder." * (cube.source_band_count == 1)
         raise InputError(
@@ -127,7 +122,7 @@ def _conclude(cube: Cube, summary: Summary, probe: Probe) -> Screening:
     return Screening(cube, False, warned, account, float(np.median(summary.high)), denoised.outline)
 
 
-def _conclude_in_fewer_bands(read: Cube, cube: Cube, summary: Summary, probe: Probe) -> Screening:
+def _conclude_in_fewer_bands(read: Cube, cube: Cube, summary: Summary, probe: Sample) -> Screening:
     """Go on without a new pass, if losing bands is all that `cube` does, and changes no pixel."""
     keep = np.isin(read.band_numbers, cube.band_numbers)
     if cube.rules.judge_whole_spectra or not (narrower := summary.select(keep)):

@@ -17,14 +17,13 @@ from cssnmf_cli.io.base.request import Request, format_axes
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
 from cssnmf_cli.io.base.text import read_start
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.io.containers.envi_files import TIFF_SUFFIXES, is_library
 from cssnmf_cli.io.containers.envi_header import DATA_TYPES, Header, find_header, read_header
 from cssnmf_cli.io.containers.raw import INTERLEAVES, RawArray, RawStore, Scratch, write_all
 from cssnmf_cli.io.readers.envi_sidecars import with_aux_fields, with_sidecars
 from cssnmf_cli.io.readers.unnamed_axes import residuals, usable
 from cssnmf_cli.notices import collected, warn
 
-BINARY_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex")
-TIFF_SUFFIXES = (".tif", ".tiff")
 # Quick-looks and notes often share their stem with an ENVI header that is not theirs.
 _NEVER_ENVI: tuple[str, ...] = (
     ".png",
@@ -40,49 +39,6 @@ _NEVER_ENVI: tuple[str, ...] = (
 )
 _NEVER_ENVI += (*TIFF_SUFFIXES, ".zip", ".tar")
 _UNPACKED = RecentCache(2)
-
-
-def describes_tiff(header: Header) -> bool:
-    """Whether the header says that it is the sidecar of a TIFF."""
-    return header.word("interleave").startswith("tif") or "tiff" in header.word("file type")
-
-
-def is_library(header: Header) -> bool:
-    """Whether the header is that of a spectral library."""
-    return "spectral library" in header.word("file type")
-
-
-def find_binary(header: Header) -> Path:
-    """The one data file that a header describes."""
-    stem = header.path.stem
-    plain = [*BINARY_SUFFIXES]
-    if header.integer("file compression", 0):
-        plain += [suffix + ".gz" for suffix in BINARY_SUFFIXES]
-    for suffixes in (TIFF_SUFFIXES, plain) if describes_tiff(header) else (plain, TIFF_SUFFIXES):
-        found: list[Path] = []
-        for suffix in suffixes:
-            spellings = (header.path.with_name(stem + each) for each in (suffix, suffix.upper()))
-            found += [path for path in spellings if path.is_file()][:1]
-        # A binary that has a header under its own full name belongs to that one.
-        found = [p for p in found if p.name == stem or not Path(f"{p}.hdr").is_file()]
-        if len(found) > 1:
-            names = " and ".join(path.name for path in found)
-            raise header.error(f"it could describe {names}. Name the data file, not the header.")
-        if found:
-            return found[0]
-    tried = ", ".join(stem + suffix for suffix in (*BINARY_SUFFIXES, TIFF_SUFFIXES[0]))
-    raise header.error(f"its data file is missing. Tried {tried}.")
-
-
-def open_by_header(path: Path, request: Request) -> Source:
-    """Open the binary, or the TIFF, that a header describes."""
-    header = read_header(path)
-    binary = find_binary(header)
-    if binary.suffix.lower() not in TIFF_SUFFIXES and not describes_tiff(header):
-        return open_envi(header, binary, request)
-    from cssnmf_cli.io.readers.tiff import open_tiff
-
-    return open_tiff(binary, request)
 
 
 def open_by_binary(path: Path, request: Request) -> Source | None:

@@ -25,7 +25,6 @@ from cssnmf_cli.io.containers.gdal import (
     position,
 )
 from cssnmf_cli.io.containers.sliced import decoded_once
-from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, open_by_binary
 from cssnmf_cli.io.readers.raster_bands import BandTags
 
 _RAW_DRIVERS = ("EHdr", "ENVI", "GenBin", "PAux")
@@ -105,15 +104,8 @@ def open_gdal(path: Path, variable: str | None = None, name: str | None = None) 
             return replace(_describe(dataset, path, name), variable=variable)
 
 
-def open_member(member: Member) -> Source:
-    """Open an image of a product, in a folder or in an archive."""
-    if not member.size:
-        raise InputError(
-            f"{member.path}: the image is empty (0 bytes). Download the product again."
-        )
-    if member.archive is None:
-        is_envi = member.path.suffix.lower() in BINARY_SUFFIXES
-        return (is_envi and open_by_binary(member.path, Request())) or open_gdal(member.path)
+def open_in_archive(member: Member) -> Source:
+    """Open an image in a zip or a tar."""
     name = member.gdal_name
     with reading(member.path, *GDAL_ERRORS), rasterio.Env(), open_raster(name) as dataset:
         if member.size < _needed_bytes(dataset):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
-from cssnmf_cli.io.base.bands import to_nanometres
+from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.containers.envi_files import BINARY_SUFFIXES, describes_tiff
 from cssnmf_cli.io.containers.envi_header import Header, find_header, read_header
-from cssnmf_cli.io.readers.envi import BINARY_SUFFIXES, describes_tiff
 from cssnmf_cli.notices import warn
 
 Texts = Sequence[str | None]

@@ -48,7 +48,7 @@ FORMATS = (
     ),
     Format("Sentinel-2", "multispectral.sentinel2:open_sentinel2", test=_bundle_or("^MTD_MSIL")),
     Format("a folder of bands", "multispectral.band_files:open_band_folder", test=_is_bundle),
-    Format("ENVI", "envi:open_by_header", (".hdr",)),
+    Format("ENVI", "envi_or_gdal:open_by_header", (".hdr",)),
     _MATLAB,
     Format("NumPy", "npy:open_npy", (".npy",), magic=(b"\x93NUMPY",)),
     Format("EMIT", "products.emit:open_emit", test=_is_hdf5),

@@ -12,7 +12,6 @@ import msgspec
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.result.areas import Area, areas_of
 from cssnmf_cli.io.result.map_files import BY_MATERIAL, MapReader
 from cssnmf_cli.io.result.record import (
@@ -24,6 +23,8 @@ from cssnmf_cli.io.result.record import (
     parse_record,
 )
 from cssnmf_cli.io.result.tables import ENDMEMBERS, SPREAD, read_table
+from cssnmf_cli.model.abundances.registry import KINDS, Kind
+from cssnmf_cli.model.bands import Bands
 
 REPORT = "report.html"
 #: What `evaluate` writes beside a result. They go when the result is replaced.
@@ -173,6 +174,11 @@ class Result:
         return tuple(self.record["warnings"])
 
     @property
+    def diagnostics(self) -> list[dict[str, Any]]:
+        """Each warning's "code", "materials", "message" and "figures"; none before version 0.3."""
+        return self.record.get("diagnostics", [])
+
+    @property
     def command(self) -> str | None:
         """The shell command that repeats the run; None if an input was an array."""
         return self.record["command"]
@@ -219,13 +225,18 @@ def record_of(result: Result) -> RunRecord:
     return parse_record(result.record, result.folder)
 
 
+def kind_of(result: Result) -> Kind:
+    """The result's kind of abundance."""
+    return KINDS[result.settings["abundances"]]
+
+
 def _result(folder: Path, stored: dict[str, Any]) -> Result:
     record = parse_record(stored, folder)
     described, used = record.endmembers, record.bands
     wavelengths, widths = (
         None if each is None else np.array(each) for each in (used.wavelengths_nm, used.fwhm_nm)
     )
-    bands = Bands(np.array(used.band_numbers), wavelengths, widths, used.source_count)
+    bands = Bands(np.array(used.band_numbers), wavelengths, widths, used.source_count, used.names)
     shape = (len(described), len(bands))
     entries = zip(record.inputs, stored["inputs"], strict=True)
     return Result(

@@ -5,20 +5,19 @@ A field that a released version did not write needs a default, so that its resul
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 from msgspec import Struct
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.model.choices import Choices
+from cssnmf_cli.model.material import LibraryMatch, Origin
 from cssnmf_cli.model.settings import Scaling
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
 
-#: Where an endmember is from: the search, --endmembers, --known, --regions, or an edit.
-Origin = Literal["found", "given", "known", "region", "merged"]
 Setting = bool | int | float | str | list | None
 
 
@@ -28,20 +27,6 @@ class Stamp(Struct, frozen=True):
     path: str
     bytes: int
     modified_ns: int
-
-
-class Candidate(Struct, frozen=True):
-    """A library's spectrum, and its angle to an endmember."""
-
-    name: str
-    angle_degrees: float
-
-
-class LibraryMatch(Candidate, frozen=True):
-    """The nearest spectrum, whether it is near enough, and the next ones of other names."""
-
-    accepted: bool
-    runners_up: list[Candidate]
 
 
 class EndmemberEntry(Struct, frozen=True):
@@ -60,6 +45,7 @@ class TotalsEntry(Struct, frozen=True):
     squared_residual: float
     squared_norm: float
     badly_fitted: int
+    pure_pixels: list[int] = []
 
 
 class AreaEntry(Struct, frozen=True):
@@ -121,10 +107,38 @@ class RankEntry(Struct, frozen=True):
 
 
 class MethodDoubt(Struct, frozen=True):
-    """What the method itself found doubtful. `text` follows the name of the 0-based `endmember`."""
+    """What was noticed while the materials were found.
+
+    `text` follows the name of the 0-based `endmember`. Before version 0.3 there was only the text.
+    """
 
     text: str
     endmember: int | None = None
+    code: str = "method"
+    figures: dict[str, float | int | str] = {}
+
+
+class DiagnosticEntry(Struct, frozen=True):
+    """One warning, with the names of the materials that it is about and what was measured."""
+
+    code: str
+    materials: list[str]
+    message: str
+    figures: dict[str, float | int | str] = {}
+
+
+class AppliedEntry(Struct, frozen=True):
+    """The result in the folder `source`, whose model was applied, and how that fitted its scene.
+
+    `pixel_rms` is the root mean square of that scene's values, as scaled for the fit.
+    """
+
+    source: str
+    source_command: str | None
+    version: str
+    relative_error: float
+    pixel_rms: float
+    badly_fitted_share: float
 
 
 class EditEntry(Struct, frozen=True):
@@ -146,11 +160,20 @@ class HistoryEntry(Struct, frozen=True):
     residual: list[float]
 
 
+class Provenance(Struct, frozen=True):
+    """Those fields of the record that tell how the endmembers were found."""
+
+    choices: Choices = {}
+    rank_choice: RankEntry | None = None
+    solver_history: HistoryEntry | None = None
+
+
 class BandsEntry(Struct, frozen=True):
     band_numbers: list[int]
     wavelengths_nm: list[float] | None
     fwhm_nm: list[float] | None
     source_count: int
+    names: tuple[str, ...] | None = None
 
 
 class RunRecord(Struct, frozen=True, kw_only=True):
@@ -164,8 +187,10 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     relative_error: float | None
     command: str | None
     edits: list[EditEntry] = []
+    applied: AppliedEntry | None = None
     warnings: list[str]
     doubts: list[str]
+    diagnostics: list[DiagnosticEntry] = []
     endmembers: list[EndmemberEntry]
     inputs: list[InputEntry]
     spectra_files: list[Stamp]
@@ -174,6 +199,7 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     choices: Choices
     rank_choice: RankEntry | None
     method_doubts: list[MethodDoubt] = []
+    merges: list[list[list[int]]] = []
     map_scaling: Scaling
     misfit_floor: float
     versions: dict[str, str]
@@ -202,12 +228,15 @@ def parse_record(stored: Any, folder: Path) -> RunRecord:
 
 def write_record(path: Path, record: RunRecord) -> None:
     """Replace the file at `path` in one step."""
-    # JSON has no NaN or infinity, though --nodata may be either: they become text.
-    text = json.dumps(msgspec.to_builtins(record, enc_hook=_plain))
     draft = path.with_suffix(".draft")
-    text = json.dumps(json.loads(text, parse_constant=str))
-    draft.write_text(_indented(text) + "\n", "utf-8")
+    draft.write_text(_indented(as_json(record)) + "\n", "utf-8")
     draft.replace(path)
+
+
+def as_json(value: object) -> str:
+    """One line. JSON has no NaN or infinity, though --nodata may be either: they become text."""
+    text = json.dumps(msgspec.to_builtins(value, enc_hook=_plain))
+    return json.dumps(json.loads(text, parse_constant=str))
 
 
 def _plain(value: Any) -> object:
@@ -215,7 +244,7 @@ def _plain(value: Any) -> object:
 
 
 def _indented(text: str) -> str:
-    """A batch saves its record after each cube, and `json` indents it ten times more slowly."""
+    """A large batch has a long record, which `json` indents ten times more slowly."""
     try:
         return msgspec.json.format(text, indent=2)
     except msgspec.DecodeError:  # a path that is not UTF-8 has lone surrogates

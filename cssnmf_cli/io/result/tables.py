@@ -10,13 +10,21 @@ from cssnmf_cli.io.spectra.readers.enmap_box import write_geojson
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.own_csv import write_csv
+from cssnmf_cli.model.bands import Bands
 
 ENDMEMBERS = "endmembers.csv"
 SPREAD = "endmember_spread.csv"
 
 
-def write_tables(folder: Path, endmembers: Spectra, spread: np.ndarray | None) -> None:
-    """Write the endmembers as a CSV and as libraries, and their spread."""
+def write_tables(
+    folder: Path,
+    bands: Bands,
+    names: tuple[str, ...],
+    values: np.ndarray,
+    spread: np.ndarray | None,
+) -> None:
+    """Write the endmembers (rank, bands) as a CSV and as libraries, and their spread."""
+    endmembers = Spectra(values, names, bands.wavelengths_nm, bands.fwhm_nm, bands.band_numbers)
     write_csv(folder / ENDMEMBERS, endmembers)
     write_envi_library(folder / "endmembers.sli", endmembers)
     # EnMAP-Box would take the CSV for that library's table of attributes, so it gets its own.

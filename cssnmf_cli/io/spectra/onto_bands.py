@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.spectra.resampling import resample, spacing
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.model.bands import Bands
 from cssnmf_cli.notices import warn
 
 # Band centres closer than this share of the bands' spacing are the same, written differently.

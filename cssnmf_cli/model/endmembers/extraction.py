@@ -50,8 +50,10 @@ class Extraction:
     history
         The course of the convex solve, if there was one.
     classify
-        If the sets can be redrawn over more pixels than M's: a picklable function from pixels
-        (m, n) to labels (n,), 0 for a mixed pixel or else its 1-based endmember.
+        If other pixels than M's can be told to be pure: a picklable function from pixels (m, n)
+        to labels (n,), 0 for a mixed pixel or else its 1-based endmember.
+    relabel
+        If some of the endmembers that `classify` knows were left out: each of its labels' new one.
     """
 
     W: np.ndarray
@@ -62,3 +64,4 @@ class Extraction:
     rank_choice: RankChoice | None = None
     classify: Callable[[np.ndarray], np.ndarray] | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    relabel: np.ndarray | None = None

@@ -4,7 +4,6 @@ Noisy copies of each known spectrum join the pixels. It is then a corner with pu
 the scene has none, and the method finds the other corners as it always does.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -110,7 +109,6 @@ def _only(found: Extraction, rest: list[int], sets: list[np.ndarray], known: int
     """`found` with only the endmembers `rest`. Its ranks count the `known` ones too."""
     labels = np.zeros(len(sets) + 1, np.intp)
     labels[np.add(rest, 1, dtype=np.intp, casting="unsafe")] = np.arange(len(rest)) + 1
-    classify = found.classify and functools.partial(_relabelled, found.classify, labels)
     more, choice = known + len(rest) - len(sets), found.rank_choice
     if choice:
         runner_up = choice.runner_up and choice.runner_up + more
@@ -123,13 +121,7 @@ def _only(found: Extraction, rest: list[int], sets: list[np.ndarray], known: int
         found,
         W=found.W[:, rest],
         sets=[sets[t] for t in rest],
-        classify=classify,
+        relabel=labels,
         rank_choice=choice,
         diagnostics=renumbered(found.diagnostics, rest),
     )
-
-
-def _relabelled(
-    classify: Callable[[np.ndarray], np.ndarray], labels: np.ndarray, M: np.ndarray
-) -> np.ndarray:
-    return labels[classify(M)]

@@ -1,1 +1,1 @@
-"""The steps that fit every pixel, write the maps and judge the fit."""
+"""Writing the maps, and the sums that go with them."""

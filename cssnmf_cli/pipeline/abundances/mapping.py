@@ -1,13 +1,14 @@
 """The pass that writes the maps."""
 
 import functools
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.tiff_tiles import Encoded, TileGrid
@@ -16,24 +17,24 @@ from cssnmf_cli.io.cube.ground_area import ground_area
 from cssnmf_cli.io.result.map_files import map_writer
 from cssnmf_cli.io.result.overview import (
     MOST_CUBES_DRAWN,
+    Overview,
     is_read_again,
     overview_step,
     spectra_budget,
     spectra_overview,
 )
-from cssnmf_cli.passes.sweep import Scene, Tile
-from cssnmf_cli.pipeline.abundances.areas import area_entries, area_sums
-from cssnmf_cli.pipeline.abundances.fitting import Fitter
-from cssnmf_cli.pipeline.materials import Materials
-from cssnmf_cli.pipeline.state import Run
-from cssnmf_cli.pipeline.totals import Totals
+from cssnmf_cli.io.result.record import DoneInput, PendingInput, TotalsEntry
+from cssnmf_cli.model.abundances.maps import Totals
+from cssnmf_cli.model.unmixing_model import UnmixingModel
+from cssnmf_cli.passes.sweep import Tile
+from cssnmf_cli.pipeline.abundances.areas import area_entries, area_sums, regrouped_entry
+from cssnmf_cli.pipeline.abundances.tally import Tally
+from cssnmf_cli.pipeline.draft import Draft, Site
+from cssnmf_cli.pipeline.inputs import require_unchanged
+from cssnmf_cli.pipeline.pure_labels import PureLabels
 
-PURE_PIXELS = "pure_pixels.tif"
-_NONE = np.zeros(0, np.int64)
-_WINDOW_PIXELS = 2**20
 
-
-class _Fitted(NamedTuple):
+class _Patch(NamedTuple):
     """A patch's maps, compressed as far as it holds whole tiles of them, and its sums.
 
     `spectra` are its pixels on the grid that is kept for the report, by their window in that grid.
@@ -42,107 +43,115 @@ class _Fitted(NamedTuple):
     maps: dict[str, Encoded]
     totals: Totals
     area_sums: np.ndarray
+    pure_counts: np.ndarray
+    tallies: list[Tally]
     spectra: list[tuple[Window, np.ndarray]]
 
 
-def write_labels(
-    folder: Path, cube: Cube, places: np.ndarray = _NONE, labels: np.ndarray = _NONE
-) -> None:
-    """Write the map of pure pixels that has `labels` at the row-major `places`, and 0 elsewhere."""
-    with map_writer(folder / PURE_PIXELS, "pure_pixels", cube) as writer:
-        for window in Window(0, 0, cube.rows, cube.columns).strips(_WINDOW_PIXELS):
-            offsets = places - (window.row * cube.columns + window.column)
-            inside = (offsets >= 0) & (offsets < window.size)
-            values = np.zeros(window.size, np.uint8)
-            values[offsets[inside]] = labels[inside]
-            writer.write(window, values)
+@dataclass(frozen=True, eq=False)
+class _Mapper:
+    """The work on a patch.
+
+    Attributes
+    ----------
+    steps
+        By a cube's number, the spacing of the pixels that are kept for the report.
+    tallies
+        Whether to count what is left out, since no earlier pass has.
+    """
+
+    model: UnmixingModel
+    pure: PureLabels | None
+    steps: dict[int, int]
+    tallies: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.model.map_names, "pure_pixels")
+
+    def grids(self, cube: Cube) -> dict[str, TileGrid]:
+        return {name: map_writer(Path(), name, cube, self.model.names).grid for name in self.names}
+
+    def __call__(self, cube: Cube, patch: Window, tiles: Iterator[Tile]) -> _Patch:
+        model, grids = self.model, self.grids(cube)
+        maps = {n: np.empty((*patch[2:], g.bands), g.dtype) for n, g in grids.items()}
+        ground = ground_area(cube) if model.kind.are_fractions else None
+        parts, sums, tallies, spectra = [], np.zeros(()), [], []
+        for tile in tiles:
+            window, valid = tile.window, tile.block.valid
+            values, totals = model.fit_pixels(tile.pixels, valid)
+            parts.append(totals)
+            sums = sums + area_sums(values, valid, ground.of(window) if ground else None)
+            values = model.after_merges(values)
+            values["pure_pixels"] = self.pure(tile) if self.pure else np.zeros(window.size, "u1")
+            for name, whole in maps.items():
+                whole[window.within(patch).slices] = values[name].reshape(*window[2:], -1)
+            if self.tallies:
+                tallies.append(Tally.of(tile.block))
+            if tile.number in self.steps and (found := window.on_grid(self.steps[tile.number])):
+                image = tile.block.pixels.reshape(*window[2:], -1)
+                spectra.append((found[0], image[found[1]].copy()))
+        pure_counts = np.bincount(maps["pure_pixels"].ravel(), minlength=model.rank + 1)[1:]
+        encoded = {name: grid.encode(patch, maps[name]) for name, grid in grids.items()}
+        return _Patch(encoded, Totals.of(parts), sums, pure_counts, tallies, spectra)
 
 
 def map_cubes(
-    run: Run,
-    scene: Scene,
-    materials: Materials,
-    stage: Path,
-    changed: Callable[[], None],
-    *,
-    keep_spectra: bool = False,
-) -> None:
-    """Write the maps of the scene's cubes. `changed` is called whenever `run` has news of one.
+    site: Site, draft: Draft, note: Callable[[int, DoneInput], None]
+) -> dict[int, Overview]:
+    """Write the maps of the scene's cubes, and `note` the entry of each as it is done.
 
-    With `keep_spectra`, the first cubes that are too large to read again leave some in `run`.
+    Returns, for a report, some pixels of the first cubes that are too large to read again.
     """
-    fitter, names = Fitter.of(materials, run.settings.abundances), materials.names
-    folders = run.folders(stage)
+    scene, model, inputs = site.scene, draft.model, draft.record.inputs
     steps = {
-        number: overview_step(cube.rows, cube.columns, spectra_budget(cube, len(run.inputs)))
+        number: overview_step(cube.rows, cube.columns, spectra_budget(cube, len(inputs)))
         for number, cube in list(scene.cubes.items())[:MOST_CUBES_DRAWN]
-        if keep_spectra and not is_read_again(cube)
+        if site.destination.add_files and not is_read_again(cube)
     }
+    mapper = _Mapper(model, draft.pure, steps, scene.is_read_once)
+    kept: dict[int, Overview] = {}
 
-    def note_progress() -> None:
-        for number, error in scene.failures.items():
-            run.inputs[number].error = error
-        changed()
-
-    def gather(number: int, outcomes: Iterator[tuple[Window, _Fitted]]) -> None:
-        cube, parts, sums = scene.cubes[number], [], np.zeros(())
-        kept = spectra_overview(cube, len(run.inputs)) if number in steps else None
+    def gather(number: int, outcomes: Iterator[tuple[Window, _Patch]]) -> None:
+        cube, entry, patches = scene.cubes[number], inputs[number], []
+        assert isinstance(entry, PendingInput)
+        if number in steps:
+            kept[number] = spectra_overview(cube, len(inputs))
         with ExitStack() as stack:
             writers = {
                 name: stack.enter_context(
-                    map_writer(folders[number] / f"{name}.tif", name, cube, names)
+                    map_writer(site.stage / entry.folder / f"{name}.tif", name, cube, model.names)
                 )
-                for name in fitter.map_names
+                for name in mapper.names
             }
-            for _, (maps, totals, areas, spectra) in outcomes:
-                parts.append(totals)
-                sums = sums + areas
+            for _, patch in outcomes:
                 for name, writer in writers.items():
-                    writer.add(maps[name])
-                for cells, pixels in spectra:
-                    assert kept
-                    kept.values[cells.slices] = pixels
-        if not (folders[number] / PURE_PIXELS).exists():  # it gave no pixel to any endmember
-            write_labels(folders[number], cube)
-        run.inputs[number].maps = [f"{name}.tif" for name in fitter.map_names] + [PURE_PIXELS]
-        run.inputs[number].totals = Totals.of(parts)
-        run.inputs[number].areas = area_entries(sums)
-        run.inputs[number].spectra = kept
-        note_progress()
+                    writer.add(patch.maps[name])
+                for cells, pixels in patch.spectra:
+                    kept[number].values[cells.slices] = pixels
+                patches.append(patch._replace(maps={}, spectra=[]))
+        require_unchanged(entry.files)
+        note(number, _done(entry, cube, mapper, patches))
 
-    def tile_of(cube: Cube) -> tuple[int, int]:
-        return _tile_grids(fitter, cube)["residual"].levels[0].tile
-
-    note_progress()
-    scene.sweep_patches("Mapping", functools.partial(_fit_patch, fitter, steps), gather, tile_of)
-    for number in scene.failures:
-        shutil.rmtree(folders[number], ignore_errors=True)
-    note_progress()
-    if run.totals is None:
-        raise scene.all_failed()
+    scene.sweep_patches(
+        "Mapping", mapper, gather, lambda cube: mapper.grids(cube)["residual"].levels[0].tile
+    )
+    return kept
 
 
-def _fit_patch(
-    fitter: Fitter, steps: dict[int, int], cube: Cube, patch: Window, tiles: Iterator[Tile]
-) -> _Fitted:
-    grids = _tile_grids(fitter, cube)
-    maps = {n: np.empty((patch.rows, patch.columns, g.bands), g.dtype) for n, g in grids.items()}
-    # The weights of "nnls" are no fractions of a pixel, so they cover no ground.
-    ground = None if fitter.kind == "nnls" else ground_area(cube)
-    parts, sums, spectra = [], np.zeros(()), []
-    for tile in tiles:
-        window, valid = tile.window, tile.block.valid
-        values, totals = fitter(tile.block.pixels, valid)
-        parts.append(totals)
-        sums = sums + area_sums(values, valid, ground.of(window) if ground else None)
-        for name, whole in maps.items():
-            whole[window.within(patch).slices] = values[name].reshape(*window[2:], -1)
-        if tile.number in steps and (found := window.on_grid(steps[tile.number])):
-            spectra.append((found[0], tile.block.pixels.reshape(*window[2:], -1)[found[1]].copy()))
-    encoded = {name: grid.encode(patch, maps[name]) for name, grid in grids.items()}
-    return _Fitted(encoded, Totals.of(parts), sums, spectra)
-
-
-def _tile_grids(fitter: Fitter, cube: Cube) -> dict[str, TileGrid]:
-    names = [""] * len(fitter.endmembers)
-    return {name: map_writer(Path(), name, cube, names).grid for name in fitter.map_names}
+def _done(entry: PendingInput, cube: Cube, mapper: _Mapper, patches: list[_Patch]) -> DoneInput:
+    model, totals = mapper.model, Totals.of([each.totals for each in patches])
+    if mapper.tallies:
+        tally = Tally.joined([each for patch in patches for each in patch.tallies])
+        entry = structs.replace(entry, **asdict(tally.account(cube, model.bands)))
+    known = {name: getattr(entry, name) for name in PendingInput.__struct_fields__}
+    done = DoneInput(
+        **known,
+        maps=[f"{name}.tif" for name in mapper.names],
+        relative_error=totals.relative_error,
+        totals=TotalsEntry(totals.abundances.tolist(), *totals[1:]),
+        areas=area_entries(sum((each.area_sums for each in patches), np.zeros(()))),
+    )
+    done = functools.reduce(regrouped_entry, model.merges, done)
+    pure_counts = np.sum([each.pure_counts for each in patches], axis=0).tolist()
+    return structs.replace(done, totals=structs.replace(done.totals, pure_pixels=pure_counts))

@@ -1,26 +1,24 @@
-"""Fitting a result's cubes again, as they were read then, by other materials."""
+"""Fitting a result's cubes again, as they were read then, by fewer materials."""
 
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions, from_settings
-from cssnmf_cli.io.result.load import Result, load_result
-from cssnmf_cli.io.result.record import RECORD, DoneInput, RunRecord
+from cssnmf_cli.io.result.record import DoneInput, RunRecord
+from cssnmf_cli.model.merging import Groups
+from cssnmf_cli.model.unmixing_model import UnmixingModel
+from cssnmf_cli.notices import collected
+from cssnmf_cli.passes.sampling import draw, uniform_priority
 from cssnmf_cli.passes.survey import survey
-from cssnmf_cli.pipeline.abundances.fitting import with_mixing
-from cssnmf_cli.pipeline.abundances.mapping import map_cubes
+from cssnmf_cli.pipeline.abundances.regrouping import regroup_map
+from cssnmf_cli.pipeline.apply import apply
+from cssnmf_cli.pipeline.draft import Draft, Site
 from cssnmf_cli.pipeline.endmembers.finding import AUTOMATIC_SAMPLE
-from cssnmf_cli.pipeline.materials import Materials
-from cssnmf_cli.pipeline.recording import save_materials, save_record
-from cssnmf_cli.pipeline.request import Resources, UnmixSettings
-from cssnmf_cli.pipeline.run import empty_scene
-from cssnmf_cli.pipeline.state import Input, Run, stamps
-from cssnmf_cli.progress import Progress
+from cssnmf_cli.pipeline.inputs import stamps
+from cssnmf_cli.pipeline.job import Destination, Job
+from cssnmf_cli.pipeline.reuse import open_for
 
 _NEEDED = "Dropping a material fits the pixels again, so it needs"
 
@@ -28,13 +26,13 @@ _NEEDED = "Dropping a material fits the pixels again, so it needs"
 def cube_options_of(record: RunRecord) -> CubeOptions:
     """How the result's cubes were read."""
     options, words = from_settings(record.settings), record.arguments or []
-    if "--mask" in words and not record.edits:  # format 1 has its absolute path only here
+    if "--mask" in words and not record.edits:  # version 0.1 has its absolute path only here
         return replace(options, mask=Path(words[words.index("--mask") + 1]))
     return options
 
 
-def reopen(entry: DoneInput, record: RunRecord) -> Cube:
-    """The cube on the result's bands. Raises InputError unless it is where and as it was."""
+def reopen(entry: DoneInput, record: RunRecord, model: UnmixingModel) -> Cube:
+    """The cube on the model's bands. Raises InputError unless it is where and as it was."""
     if entry.path is None or record.arguments is None:
         raise InputError(
             f"{_NEEDED} the cube, and this result was not made from files alone. "
@@ -43,44 +41,30 @@ def reopen(entry: DoneInput, record: RunRecord) -> Cube:
     for stamp in entry.files:
         if not Path(stamp.path).exists():
             raise InputError(f"{stamp.path} has moved or is gone. {_NEEDED} it back there.")
-        if stamps((Path(stamp.path),)) != [stamp]:
+        if stamps([Path(stamp.path)]) != [stamp]:
             raise InputError(
                 f"{stamp.path} has changed since it was unmixed. {_NEEDED} it as it was."
             )
-    options = cube_options_of(record)
-    # The bands are settled, whatever a later version would think of them.
-    cube = open_cube(entry.path, replace(options, keep=(*(options.keep or ()), "noisy-bands")))
-    others = np.setdiff1d(cube.band_numbers, record.bands.band_numbers)
-    return cube.without_bands(others, "not in the result")
+    job = Job([entry.path], Destination(Path()), cube_options_of(record))
+    return open_for(model, record, job, entry.path)
 
 
-def refit(
-    materials: Materials,
-    cubes: dict[int, Cube],
-    record: RunRecord,
-    settings: UnmixSettings,
-    resources: Resources,
-    folder: Path,
-    progress: Progress,
-) -> Result:
-    """A result in `folder`, of `materials` in the `cubes`, which go by their input's number."""
-    inputs = [
-        Input(None, entry.folder, cubes.get(number), error=entry.error)
-        for number, entry in enumerate(record.inputs)
-    ]
-    run = Run(inputs, settings, None, resources)
-    with empty_scene(run, progress) as scene:
-        scene.cubes, scene.is_batch = dict(cubes), False  # no cube may fail: each had maps
-        found = survey(scene, AUTOMATIC_SAMPLE, settings.seed)
-        if len(scene.bands) != len(materials.bands):
-            raise InputError(
-                f"{scene.name}: it now lacks bands that the result has. Unmix it again."
-            )
-        for number, account in found.accounts.items():
-            inputs[number].account = account
-        if settings.abundances == "adaptive":
-            materials = with_mixing(materials, found.sample.pixels)
-        save_materials(folder, materials)
-        map_cubes(run, scene, materials, folder, lambda: None)
-    save_record(folder / RECORD, run, materials, folder)
-    return load_result(folder)
+def refitted(site: Site, draft: Draft, old: Path, groups: Groups) -> Draft:
+    """Learn the abundances of the materials that are left, and map the cubes with them.
+
+    Their pure pixels stay those of the result in the folder `old`, whose materials `groups` has.
+    """
+    scene, record, seed = site.scene, draft.record, int(str(draft.record.settings["seed"]))
+    scene.cubes = dict(site.cubes)
+    if record.versions["cssnmf"].startswith(("0.1.", "0.2.")):  # they kept no rules for artefacts
+        for number, cube in site.cubes.items():
+            scene.cubes[number] = replace(cube, keep=(*cube.keep, "noisy-bands", "dead-bands"))
+        with collected():  # the result has them
+            survey(scene, 0)
+    priority = uniform_priority(seed, tuple(scene.cubes))
+    sample = draw(scene, "Reading", AUTOMATIC_SAMPLE, priority)[0]
+    draft = apply(site, replace(draft, model=draft.model.learned(sample.pixels)))
+    for entry in draft.done:
+        source, target = old / entry.folder, site.stage / entry.folder
+        regroup_map("pure_pixels", source, target, groups, draft.model.names, scene.runner)
+    return draft

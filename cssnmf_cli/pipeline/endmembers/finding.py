@@ -1,28 +1,30 @@
 """From a scene to its endmembers: survey it, then run the method."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.result.record import HistoryEntry, MethodDoubt, RankEntry
+from cssnmf_cli.io.result.record import HistoryEntry, Provenance, RankEntry
 from cssnmf_cli.model.abundances.adaptive import learning
 from cssnmf_cli.model.choices import Choices
-from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.diagnostics import Diagnostic
+from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod, Classifier
 from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.endmembers.extraction import Extraction
+from cssnmf_cli.model.endmembers.registry import METHODS
+from cssnmf_cli.model.linalg import scale_pixels
+from cssnmf_cli.model.material import Material, PurePixels
+from cssnmf_cli.model.settings import Scaling
 from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_solve
 from cssnmf_cli.passes.survey import Survey, survey
 from cssnmf_cli.passes.sweep import Scene
-from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
-from cssnmf_cli.pipeline.abundances.fitting import Fitter, scale_pixels
-from cssnmf_cli.pipeline.abundances.mapping import write_labels
-from cssnmf_cli.pipeline.endmembers.pure_pixels import redraw
+from cssnmf_cli.pipeline.endmembers.averaging import averaged_over
 from cssnmf_cli.pipeline.endmembers.rare_pixels import with_rare_pixels
-from cssnmf_cli.pipeline.materials import Materials, Provenance, falling_order, relabelling
 from cssnmf_cli.pipeline.presets import PRESETS
+from cssnmf_cli.pipeline.pure_labels import PureLabels
 from cssnmf_cli.pipeline.request import UnmixSettings
 
 # How many pixels are drawn, unless --sample or a preset says otherwise.
@@ -33,11 +35,26 @@ GREEDY_SAMPLE = 100_000
 _BYTES_PER_VALUE = 32
 
 
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The materials of a scene, in no particular order, and how they were found.
+
+    `misfit_floor` is a residual that the materials' own variation explains.
+    """
+
+    materials: tuple[Material, ...]
+    pure: PureLabels = field(default_factory=PureLabels)
+    scaling: Scaling = "none"
+    provenance: Provenance = field(default_factory=Provenance)
+    diagnostics: tuple[Diagnostic, ...] = ()
+    misfit_floor: float = 0.0
+
+
 def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
     """Survey the scene, drawing as many pixels as the method wants, if they fit in memory."""
     method, sample = settings.method, settings.sample
     stride = PRESETS[settings.preset].stride if settings.preset and sample is None else None
-    convex = method.method in ("cssnmf", "fgnsr")
+    convex = METHODS[method.method].solves
     if settings.endmembers is not None:
         return survey(scene, learning.SAMPLE, settings.seed)
     if stride:
@@ -78,28 +95,24 @@ def require_possible_rank(scene: Scene, rank: int | None, pixels: int | None = N
         )
 
 
-def extract_materials(
+def find_materials(
     scene: Scene,
-    found: Survey,
+    surveyed: Survey,
     settings: UnmixSettings,
     threads: int,
-    folders: Sequence[Path],
     find: Callable[..., Extraction] | None = None,
-) -> Materials:
-    """Run the method on the sample, and write each cube's map of pure pixels.
-
-    `find` stands in for `extract`.
-    """
-    sample, uniform, method = found.sample, found.sample.pixels, settings.method
+) -> Found:
+    """Run the method on the sample. `find` stands in for `extract`."""
+    sample, method = surveyed.sample, settings.method
     solved = min(len(sample), settings.sample) if isinstance(settings.sample, int) else len(sample)
     require_possible_rank(scene, method.rank, solved)
     default = AutomaticMethod(
         keep_outliers=any(cube.keeps("outliers") for cube in scene.cubes.values()),
         sample=len(sample) if settings.sample == "all" else settings.sample,
     )
-    partial = found.valid_pixels > len(sample)
+    partial = surveyed.valid_pixels > len(sample)
     if method.untuned and partial:
-        sample, weights = with_rare_pixels(scene, sample, found.valid_pixels, default)
+        sample, weights = with_rare_pixels(scene, sample, surveyed.valid_pixels, default)
         default = replace(default, weights=weights)
     try:
         extraction = (find or extract)(
@@ -112,38 +125,42 @@ def extract_materials(
         )
     except InputError as error:
         raise InputError(f"{scene.name}: {error}.") from error
-    materials = _in_physical_units(extraction, sample.pixels, scene)
-    order = falling_order(Fitter.of(materials, settings.abundances)(uniform)[1].abundances)
-    materials = replace(materials.reordered(order), misfit_floor=misfit_floor(uniform, len(order)))
 
-    # A pass can sum, but not take a median.
-    if extraction.classify and partial and method.aggregate != "median":
-        return redraw(scene, materials, extraction.classify, relabelling(order), folders)
-    labels = np.zeros(len(sample), np.uint8)
-    for label, index in enumerate(order, 1):
-        labels[extraction.sets[index]] = label
-    for number, cube in scene.cubes.items():
-        here = sample.numbers == number
-        write_labels(folders[number], cube, sample.places[here], labels[here])
-    return materials
+    is_mean = extraction.classify is not None and method.aggregate != "median"
+    materials = _in_physical_units(extraction, sample.pixels, default.weights if is_mean else None)
+    if is_mean and partial:
+        relabel = extraction.relabel
+        relabel = np.arange(len(materials) + 1) if relabel is None else relabel
+        pure = PureLabels(classify=cast(Classifier, extraction.classify), relabel=relabel)
+        # A larger scene is not read again: the sample's mean is about as good.
+        materials = averaged_over(scene, materials, pure) if scene.is_small else materials
+    else:
+        places = replace(sample, pixels=sample.pixels[:, :0])
+        pure = PureLabels().with_sets([places.take(own) for own in extraction.sets], 1)
+    provenance = provenance_of(extraction, len(sample))
+    return Found(materials, pure, extraction.scaling, provenance, tuple(extraction.diagnostics))
 
 
-def _in_physical_units(extraction: Extraction, pixels: np.ndarray, scene: Scene) -> Materials:
-    """Keep each endmember's shape, and give it the mean brightness of its pure pixels."""
-    divisors = scale_pixels(pixels, extraction.scaling)[1]
-    brightness = np.array([divisors[members].mean() for members in extraction.sets])
-    spread = [pixels[members].std(axis=0, dtype=np.float64) for members in extraction.sets]
-    return Materials(
-        names=(),
-        spectra=(extraction.W * brightness).T.astype(np.float32, order="C"),
-        spread=np.array(spread, np.float32),
-        counts=np.array([len(members) for members in extraction.sets]),
-        factors=1 / brightness,
-        pure=tuple(pixels[learning.examples_among(own, len(spread))] for own in extraction.sets),
-        bands=scene.bands,
-        scaling=extraction.scaling,
-        provenance=provenance_of(extraction, len(pixels)),
-    )
+def _in_physical_units(
+    extraction: Extraction, pixels: np.ndarray, weights: np.ndarray | None
+) -> tuple[Material, ...]:
+    """Keep each endmember's shape, and give it the mean brightness of its pure pixels.
+
+    With `weights`, which say how many of the scene's pixels each stands for, it is their mean.
+    """
+    divisors, materials = scale_pixels(pixels, extraction.scaling)[1], []
+    for endmember, own in zip(extraction.W.T, extraction.sets, strict=True):
+        brightness, share = divisors[own].mean(), None if weights is None else weights[own]
+        members = pixels[own].astype(np.float64)
+        mean = np.average(members, axis=0, weights=share)
+        spread = np.sqrt(np.average((members - mean) ** 2, axis=0, weights=share))
+        examples = pixels[learning.examples_among(own, len(extraction.sets))]
+        spectrum = endmember * brightness if weights is None else mean
+        pure = PurePixels(len(own), spread.astype(np.float32), examples)
+        materials.append(
+            Material("", spectrum.astype(np.float32), pure=pure, factor=1 / brightness)
+        )
+    return tuple(materials)
 
 
 def provenance_of(extraction: Extraction, pixels_drawn: int) -> Provenance:
@@ -152,5 +169,4 @@ def provenance_of(extraction: Extraction, pixels_drawn: int) -> Provenance:
         Choices(pixels_drawn=pixels_drawn) | extraction.choices,
         RankEntry(**asdict(choice)) if choice else None,
         HistoryEntry(history.mu, history.trace, history.residual) if history else None,
-        doubts=tuple(MethodDoubt(each.code, *each.materials) for each in extraction.diagnostics),
     )

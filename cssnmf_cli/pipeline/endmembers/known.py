@@ -1,29 +1,24 @@
 """The materials of --known and --regions, and the search for the others around them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.result.map_files import MapReader, map_writer
 from cssnmf_cli.model.abundances.adaptive.shade import is_shade
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
 from cssnmf_cli.model.endmembers.extract import extract
 from cssnmf_cli.model.endmembers.extraction import Extraction
 from cssnmf_cli.model.endmembers.known import Around, extract_around
+from cssnmf_cli.model.material import spectra_of
 from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.passes.sampling import Sample
 from cssnmf_cli.passes.survey import Survey
 from cssnmf_cli.passes.sweep import Scene
-from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
-from cssnmf_cli.pipeline.abundances.fitting import Fitter
-from cssnmf_cli.pipeline.abundances.mapping import PURE_PIXELS, write_labels
-from cssnmf_cli.pipeline.endmembers.finding import extract_materials, provenance_of
+from cssnmf_cli.pipeline.endmembers.finding import Found, find_materials, provenance_of
+from cssnmf_cli.pipeline.endmembers.given import GivenSpectra, given_materials
 from cssnmf_cli.pipeline.endmembers.known_checks import checked
-from cssnmf_cli.pipeline.materials import Materials, falling_order, joined, relabelling
+from cssnmf_cli.pipeline.endmembers.regions import region_materials
 from cssnmf_cli.pipeline.request import UnmixSettings
 
 
@@ -66,59 +61,39 @@ class _Search:
 
 
 def materials_around(
-    known: Materials,
-    marked: Sequence[Sample],
-    scene: Scene,
-    survey: Survey,
-    settings: UnmixSettings,
-    threads: int,
-    folders: Sequence[Path],
-) -> Materials:
-    """The `known` materials and the others, most abundant first. It writes the pure pixels' map.
-
-    `marked` has the pixels of each region. Those are the last of the known materials.
-    """
-    rank, uniform = settings.method.rank, survey.sample.pixels
-    if rank is not None and rank < known.rank:
+    given: GivenSpectra, scene: Scene, survey: Survey, settings: UnmixSettings, threads: int
+) -> Found:
+    """The materials that are not known, then the known spectra, and then the regions."""
+    spectra = given_materials(scene, survey, settings, given.known) if given.known else Found(())
+    drawn, marked = (
+        region_materials(scene, given.regions, settings.seed) if given.regions else ((), [])
+    )
+    known, rank, uniform = spectra.materials + drawn, settings.method.rank, survey.sample.pixels
+    if rank is not None and rank < len(known):
         raise InputError(
-            f"--rank {rank} is too low: it counts the {known.rank} known materials too. "
+            f"--rank {rank} is too low: it counts the {len(known)} known materials too. "
             "Raise it, or leave it out."
         )
     # Shade has no direction, so it is no corner.
-    lit = np.flatnonzero(~is_shade(known.spectra) | (known.counts > 0))
-    search, materials = _Search(known.spectra[lit].T, uniform.T), known
-    if rank != known.rank:
-        method = replace(settings.method, rank=rank and rank - known.rank + len(lit))
+    lit = np.flatnonzero(~is_shade(spectra_of(known)) | [bool(each.pure) for each in known])
+    search, others = _Search(spectra_of(known)[lit].T, uniform.T), Found(())
+    if rank != len(known):
+        method = replace(settings.method, rank=rank and rank - len(known) + len(lit))
         try:
-            asked = replace(settings, method=method)
-            others = extract_materials(scene, survey, asked, threads, folders, search)
-            materials = joined(others, known)
+            others = find_materials(
+                scene, survey, replace(settings, method=method), threads, search
+            )
         except _NoOthers:
             assert search.around
-            materials = replace(known, provenance=provenance_of(search.around.others, len(uniform)))
+            others = Found((), provenance=provenance_of(search.around.others, len(uniform)))
 
-    found = materials.rank - known.rank
     own = search.around.own if search.around else [None] * len(lit)
-    materials = checked(materials, dict(zip((found + lit).tolist(), own, strict=True)), search.M)
-    order = falling_order(Fitter.of(materials, "scaled")(uniform)[1].abundances)
-    for number in scene.cubes:
-        if not found:
-            write_labels(folders[number], scene.cubes[number])
-        _mark_pure_pixels(folders[number] / PURE_PIXELS, number, relabelling(order), marked)
-    floor = max(known.misfit_floor, misfit_floor(uniform, materials.rank))
-    return replace(materials.reordered(order), misfit_floor=floor)
-
-
-def _mark_pure_pixels(
-    path: Path, number: int, labels: np.ndarray, marked: Sequence[Sample]
-) -> None:
-    """Give the map of cube `number` the final `labels`, and add the regions' pixels."""
-    old = MapReader(path.replace(path.with_suffix(".old.tif")))
-    regions = [each.places[each.numbers == number] for each in marked]
-    with map_writer(path, "pure_pixels", old) as writer:
-        for window in old.windows():
-            values = labels[old.read(window)[:, 0].astype(np.uint8)]
-            for label, places in zip(labels[len(labels) - len(marked) :], regions, strict=True):
-                values[np.isin(window.pixel_indices(old.columns), places)] = label
-            writer.write(window, values)
-    old.path.unlink()
+    places = dict(zip((len(others.materials) + lit).tolist(), own, strict=True))
+    materials, diagnostics = checked(others.materials + known, places, search.M)
+    return replace(
+        others,
+        materials=materials,
+        pure=others.pure.with_sets(marked, len(materials) - len(marked) + 1),
+        diagnostics=(*others.diagnostics, *diagnostics),
+        misfit_floor=spectra.misfit_floor,
+    )

@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import Bands
-from cssnmf_cli.io.result.record import Candidate, LibraryMatch
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.material import Candidate, LibraryMatch, Material, spectra_of
 from cssnmf_cli.passes.batch import distinct
-from cssnmf_cli.pipeline.materials import Materials
-from cssnmf_cli.pipeline.request import UnmixSettings
 
 #: The usual limit, 0.1 radians, up to which spectral angle mapping sees one material.
 MAX_ANGLE_DEGREES = 5.73
@@ -27,23 +25,25 @@ def usable_library(library: Spectra, bands: Bands) -> Spectra:
     return library
 
 
-def looked_up(materials: Materials, library: Spectra) -> Materials:
+def looked_up(
+    materials: Sequence[Material], bands: Bands, library: Spectra
+) -> tuple[Material, ...]:
     """`materials` with their nearest spectra in `library`, which is from `usable_library`."""
-    covered = np.isin(materials.bands.band_numbers, np.asarray(library.band_numbers))
-    matches = nearest_spectra(materials.spectra[:, covered], library.values, library.names)
-    return replace(materials, matches=matches)
+    covered = np.isin(bands.band_numbers, np.asarray(library.band_numbers))
+    matches = nearest_spectra(spectra_of(materials)[:, covered], library.values, library.names)
+    return tuple(replace(each, match=match) for each, match in zip(materials, matches, strict=True))
 
 
-def named(materials: Materials, settings: UnmixSettings) -> Materials:
+def named(materials: Sequence[Material]) -> tuple[Material, ...]:
     """`materials` with their names. It is called again whenever their order changes."""
     names = []
-    for index, origin in enumerate(materials.origins):
-        match = materials.matches[index] if materials.matches else None
-        if match and match.accepted and origin in ("found", "given"):
-            names.append(match.name)
+    for number, each in enumerate(materials, 1):
+        if each.match and each.match.accepted and each.origin in ("found", "given"):
+            names.append(each.match.name)
         else:
-            names.append(f"endmember_{index + 1}" if origin == "found" else materials.names[index])
-    return replace(materials, names=tuple(distinct(names, "{} {}")))
+            names.append(f"endmember_{number}" if each.origin == "found" else each.name)
+    pairs = zip(materials, distinct(names, "{} {}"), strict=True)
+    return tuple(replace(each, name=name) for each, name in pairs)
 
 
 def nearest_spectra(

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cssnmf_cli.io.base.lowest import Sample
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
-from cssnmf_cli.passes.sampling import Sample, draw
+from cssnmf_cli.passes.sampling import draw
 from cssnmf_cli.passes.sweep import Scene, Tile
 
 _MOST_PIXELS = 4_000
@@ -27,5 +28,5 @@ def with_rare_pixels(
 
 
 def _priority(novelty: Callable[[np.ndarray], np.ndarray], tile: Tile) -> np.ndarray:
-    values = novelty(tile.block.pixels.T)
+    values = novelty(tile.pixels.T)
     return np.where(values > _NOVEL, -values, np.inf)

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.lowest import Sample
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.region import starting_at
 from cssnmf_cli.io.vector.marked_pixels import MarkedPixels
 from cssnmf_cli.io.vector.shapes import Shapes
+from cssnmf_cli.model.abundances.adaptive.learning import examples_among
 from cssnmf_cli.model.endmembers.known import without_strays
+from cssnmf_cli.model.material import Material, PurePixels
 from cssnmf_cli.notices import warn
-from cssnmf_cli.passes.sampling import Priority, Sample, uniform_priority
+from cssnmf_cli.passes.sampling import Priority, uniform_priority
 from cssnmf_cli.passes.sweep import Scene, Tile
-from cssnmf_cli.pipeline.materials import Materials
 
 # Of a larger region about this many pixels are drawn, which leaves a hundredth of their noise.
 _MOST_PIXELS = 10_000
@@ -36,7 +38,9 @@ class _Marks:
         return self.pixels.labels(window._replace(row=row, column=column)).ravel()
 
 
-def region_materials(scene: Scene, shapes: Shapes, seed: int) -> tuple[Materials, list[Sample]]:
+def region_materials(
+    scene: Scene, shapes: Shapes, seed: int
+) -> tuple[tuple[Material, ...], list[Sample]]:
     """A material for each name, and the pixels that it is the mean of."""
     names, sets = [], []
     for name, marked in zip(shapes.names, _marked_pixels(scene, shapes, seed), strict=True):
@@ -54,16 +58,12 @@ def region_materials(scene: Scene, shapes: Shapes, seed: int) -> tuple[Materials
         sets.append(marked.take(kept))
     if not names:
         raise InputError(f"{shapes.files[0]}: its shapes mark no valid pixel of {scene.name}.")
-    return Materials(
-        names=tuple(names),
-        spectra=np.array([each.pixels.mean(axis=0, dtype=float) for each in sets], np.float32),
-        spread=np.array([each.pixels.std(axis=0, dtype=float) for each in sets], np.float32),
-        counts=np.array([len(each) for each in sets]),
-        factors=np.ones(len(sets)),
-        bands=scene.bands,
-        pure=tuple(each.pixels for each in sets),
-        origins=tuple("region" for _ in sets),
-    ), sets
+    materials = []
+    for name, pixels in zip(names, (each.pixels for each in sets), strict=True):
+        mean, spread = (how(pixels, axis=0, dtype=float).astype("f4") for how in (np.mean, np.std))
+        pure = PurePixels(len(pixels), spread, examples_among(pixels, len(sets)))
+        materials.append(Material(name, mean, "region", pure))
+    return tuple(materials), sets
 
 
 def _marked_pixels(scene: Scene, shapes: Shapes, seed: int) -> list[Sample]:

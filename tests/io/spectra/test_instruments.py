@@ -8,12 +8,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.readers.enmap_box import write_geojson
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.model.bands import Bands
 
 NM = np.arange(400.0, 1000, 2.5)
 WHITE = 2000 + NM

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.base.bands import Bands
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
+from cssnmf_cli.model.bands import Bands
 
 CENTRES = np.arange(450.0, 950, 20)
 KEEP = np.arange(25) % 5 != 1

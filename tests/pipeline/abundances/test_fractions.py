@@ -10,7 +10,7 @@ import pytest
 from affine import Affine
 
 from cssnmf_cli import InputError, InputWarning, load_result, unmix
-from cssnmf_cli.pipeline.recording import materials_of
+from cssnmf_cli.io.result.model_files import load_model
 from tests.io.cube_files import open_gdal, write_raster
 from tests.pipeline import scenes
 from tests.pipeline.scenes import cssnmf, data_files, read_map, refusal
@@ -89,7 +89,9 @@ def test_classes_are_materials_that_vary(tmp_path):
     assert result.names == ("wet", "=dry", "Bare")
     assert table(result.folder)[1]["material"] == "'=dry"
     np.testing.assert_allclose(result.endmembers, library.mean(axis=1), rtol=1e-5)
-    np.testing.assert_allclose(materials_of(result).members, library, rtol=1e-5)
+    np.testing.assert_allclose(
+        [m.members for m in load_model(result).materials], library, rtol=1e-5
+    )
     plain = unmix(pixels, endmembers=result.endmembers, abundances="scaled")
     assert np.std(result.abundances - truth) < 0.2 * np.std(plain.abundances - truth)
     with pytest.raises(InputError, match="3 classes, not 4"):

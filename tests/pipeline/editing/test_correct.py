@@ -12,7 +12,7 @@ from affine import Affine
 from rasterio.crs import CRS
 
 from cssnmf_cli import CubeOptions, InputError, edit, evaluate, load_result, unmix
-from cssnmf_cli.pipeline.recording import materials_of
+from cssnmf_cli.io.result.model_files import load_model
 from tests.io.cube_files import open_gdal, write_raster
 from tests.pipeline import scenes
 from tests.pipeline.scenes import contents, cssnmf, data_files, read_map, record, refusal
@@ -74,7 +74,9 @@ def test_merging_adds_the_fractions_without_the_cube(given, tmp_path):
     )
     np.testing.assert_array_equal(read_map(out, "residual"), read_map(given.folder, "residual"))
     assert result.areas[0].area_m2 == pytest.approx(900 * np.nansum(expected[..., 0]), rel=1e-5)
-    np.testing.assert_allclose(materials_of(result).members[0], spectra()[[0, 2]], rtol=1e-6)
+    np.testing.assert_allclose(
+        load_model(result).materials[0].members, spectra()[[0, 2]], rtol=1e-6
+    )
     assert set(before) | {"report.html"} == set(contents(out)) == set(record(out)["files"])
     [entry] = record(out)["edits"]
     assert (entry["merged"], entry["source_command"]) == ([["lawn", "meadow"]], given.command)

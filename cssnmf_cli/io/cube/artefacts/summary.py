@@ -1,10 +1,11 @@
 """What screening keeps of a pass: a summary of all the pixels, and some of them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from cssnmf_cli.io.base.lowest import Sample, hashed
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.block import PIXEL_REASONS, Block
 from cssnmf_cli.io.cube.cube import Cube
@@ -145,43 +146,18 @@ def summarise(block: Block) -> Summary:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Probe:
-    """Valid pixels of one cube before any calibration, with their row-major places.
+def probe_size(cube: Cube) -> int:
+    """How many pixels a cube's probe has at most: with many bands, half a window's."""
+    return min(_MOST_PROBED, max(_FEWEST_PROBED, cube.window_pixels // 2))
+
+
+def probe_of(cube: Cube, window: Window, block: Block, cutoff: float) -> Sample:
+    """A window's part of the probe: valid pixels of the cube, before any calibration.
 
     They are drawn in pairs of neighbours, by their places alone: the same whatever the windows,
-    the seed, the method or the rest of a batch.
+    the seed, the method or the rest of a batch. None has a priority above `cutoff`.
     """
-
-    pixels: np.ndarray
-    places: np.ndarray
-    priorities: np.ndarray
-
-    @staticmethod
-    def size(cube: Cube) -> int:
-        """How many pixels a cube's probe has at most: with many bands, half a window's."""
-        return min(_MOST_PROBED, max(_FEWEST_PROBED, cube.window_pixels // 2))
-
-    @classmethod
-    def of(cls, cube: Cube, window: Window, block: Block, cutoff: float) -> Self:
-        """A window's pixels that may be in the probe, if none has a priority above `cutoff`."""
-        places = window.pixel_indices(cube.columns)
-        priorities = hashed(places // 2, np.uint64(0x5DEECE66D))
-        kept = np.flatnonzero(block.valid & (priorities <= cutoff))
-        kept = kept[np.argsort(priorities[kept], kind="stable")[: cls.size(cube)]]
-        return cls(block.measured[kept], places[kept], priorities[kept])
-
-    @classmethod
-    def lowest(cls, parts: list[Self], count: int) -> Self:
-        """The `count` pixels of lowest priority in all the `parts`, in that order."""
-        whole = [np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls)]
-        order = np.lexsort(whole[1:])[:count]
-        return cls(*(values[order] for values in whole))
-
-
-def hashed(numbers: np.ndarray, start: np.ndarray | np.uint64) -> np.ndarray:
-    """Values from 0 to 1: these terms of the SplitMix64 sequence, which gives any term at once."""
-    state = start + numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> 27)) * np.uint64(0x94D049BB133111EB)
-    return ((state ^ (state >> 31)) >> 11) * 2.0**-53
+    places = window.pixel_indices(cube.columns)
+    priorities = hashed(places // 2, np.uint64(0x5DEECE66D))
+    wanted = block.valid & (priorities <= cutoff)
+    return Sample.offered(block.measured, 0, places, priorities, wanted, probe_size(cube))

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cssnmf_cli.io.cube.artefacts.summary import Probe, Summary
+from cssnmf_cli.io.base.lowest import Sample
+from cssnmf_cli.io.cube.artefacts.summary import Summary
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.model.preprocessing.artefacts.background import find_background
 from cssnmf_cli.model.preprocessing.artefacts.flags import clipped_bands, flagged_bands
@@ -19,7 +20,7 @@ EMPTY = "no data in most pixels"
 NOISY = "broken, or mostly noise"
 
 
-def without_false_values(cube: Cube, summary: Summary, probe: Probe) -> Cube | None:
+def without_false_values(cube: Cube, summary: Summary, probe: Sample) -> Cube | None:
     """`cube` with a rule for the first kind of fill or flag that it still has, if it has any.
 
     Such values hide each other, so each kind needs the summary of a pass without the one before.
@@ -68,7 +69,7 @@ class Denoised:
     outline: Outline | None
 
 
-def without_noise(cube: Cube, summary: Summary, probe: Probe) -> Denoised:
+def without_noise(cube: Cube, summary: Summary, probe: Sample) -> Denoised:
     """Judge spikes, noisy bands and empty background, on the probe alone."""
     pixels, places, highest = probe.pixels, probe.places, summary.high
     if cube.calibration:

@@ -47,9 +47,15 @@ def open_calibration(cube: Cube, options: CubeOptions) -> Calibration | None:
 
 def disagreeing_band(ours: np.ndarray, theirs: np.ndarray) -> int | None:
     """The index of the band whose centres differ most, if they differ. NaN agrees with any."""
-    apart, known = np.nan_to_num(np.abs(ours - theirs)), ours[~np.isnan(ours)]
+    apart = np.nan_to_num(np.abs(ours - theirs))
+    return int(apart.argmax()) if apart.max() > same_centre(ours) else None
+
+
+def same_centre(centres: np.ndarray) -> float:
+    """By how much two files may differ in one of these bands' centres."""
+    known = centres[~np.isnan(centres)]
     spacing = np.median(np.abs(np.diff(known))) if len(known) > 1 else np.inf
-    return int(apart.argmax()) if apart.max() > min(1, _SAME_CENTRE * spacing) else None
+    return min(1.0, float(_SAME_CENTRE * spacing))
 
 
 def _open(given: Path | np.ndarray, flag: str, cube: Cube, options: CubeOptions) -> Reference:

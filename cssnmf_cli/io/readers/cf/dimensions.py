@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import cast
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import known_unit
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes
+from cssnmf_cli.io.base.units import known_unit
 from cssnmf_cli.io.containers.labelled.tree import Tree, Variable
 
 # The first that matches a name counts: `pixels_per_line` are columns, and `band_x` are bands.

@@ -12,8 +12,8 @@ from cssnmf_cli.io.base.band_names import (
     look_like_wavelengths,
     wavelengths_in_names,
 )
-from cssnmf_cli.io.base.bands import known_unit, to_nanometres
 from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.base.units import known_unit, to_nanometres
 from cssnmf_cli.io.containers.labelled.tree import Tree, Variable, as_decimals, as_texts
 from cssnmf_cli.io.readers.cf.dimensions import SPECTRAL_UNITS
 from cssnmf_cli.notices import warn

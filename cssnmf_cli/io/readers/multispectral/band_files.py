@@ -15,8 +15,8 @@ from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.bundle import Member, members
 from cssnmf_cli.io.containers.joined import join
+from cssnmf_cli.io.readers.envi_or_gdal import open_member
 from cssnmf_cli.io.readers.multispectral.one_grid import choose_grid, is_on, pixel_size, resampled
-from cssnmf_cli.io.readers.raster import open_member
 from cssnmf_cli.notices import warn
 
 #: A folder's bands are the files of the first of these kinds that it has several of.

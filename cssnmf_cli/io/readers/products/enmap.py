@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.containers.bundle import Member, members, only_one
-from cssnmf_cli.io.readers.raster import open_member
+from cssnmf_cli.io.readers.envi_or_gdal import open_member
 
 _METADATA = re.compile(r"(?i)(.*)METADATA\.XML")
 _IMAGE = re.compile(r"(?i)(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(TIFF?|BSQ|BIL|BIP|JP2)")

@@ -10,7 +10,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import look_like_wavelengths, wavelengths_in_names
-from cssnmf_cli.io.base.bands import counts_bands, known_unit, to_nanometres
+from cssnmf_cli.io.base.units import counts_bands, known_unit, to_nanometres
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
 
 _BEFORE = r"((map|pos|position|stage|utm|point|coord\w*) ?)?"

@@ -15,12 +15,12 @@ from rasterio.crs import CRS
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.band_names import ancillary_bands
-from cssnmf_cli.io.base.bands import counts_bands
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import unpacking
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout, take_bands
 from cssnmf_cli.io.base.text import read_pieces
+from cssnmf_cli.io.base.units import counts_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, parse_numbers, split_rows

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import read_text
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.spectra.readers.registry import USGS_BANDS
 from cssnmf_cli.io.spectra.readers.text_file import (
     header_fields,

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import one_line, read_text
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.containers.cells import is_number, parse_numbers, split_rows
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.layout import rectangle

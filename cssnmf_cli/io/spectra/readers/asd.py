@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
 from cssnmf_cli.io.base.failures import require_size
 from cssnmf_cli.io.base.text import decode, read_start
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
 from cssnmf_cli.notices import warn
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import known_unit, to_nanometres
 from cssnmf_cli.io.base.failures import writing
+from cssnmf_cli.io.base.units import known_unit, to_nanometres
 from cssnmf_cli.io.containers.cells import is_text
 from cssnmf_cli.io.spectra.readers.joining import join
 from cssnmf_cli.io.spectra.readers.text_file import text_reader

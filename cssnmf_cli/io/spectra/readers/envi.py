@@ -11,6 +11,7 @@ from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.cells import Row, split_rows
+from cssnmf_cli.io.containers.envi_files import describes_tiff, find_binary, is_library
 from cssnmf_cli.io.containers.envi_header import (
     Header,
     array_fields,
@@ -20,7 +21,7 @@ from cssnmf_cli.io.containers.envi_header import (
     wavelength_fields,
 )
 from cssnmf_cli.io.cube.decoding import stored_value
-from cssnmf_cli.io.readers.envi import describes_tiff, find_binary, is_library, open_binary
+from cssnmf_cli.io.readers.envi import open_binary
 from cssnmf_cli.io.spectra.readers.text_file import text_reader
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 from cssnmf_cli.io.spectra.table.attributes import read_sidecar

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 

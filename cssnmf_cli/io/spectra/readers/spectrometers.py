@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import to_nanometres
+from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.spectra.readers.text_file import (
     header_fields,
     number_rows,

@@ -1,6 +1,5 @@
 """A table of spectra in an Excel or OpenDocument workbook."""
 
-import re
 import zipfile
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_SPECTRA_BYTES
 from cssnmf_cli.io.base.text import one_line
-from cssnmf_cli.io.containers.cells import Row, is_number
+from cssnmf_cli.io.containers.cells import Row, cell_text, is_number
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.layout import read_table
 from cssnmf_cli.notices import warn
@@ -51,14 +50,7 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
             sheet = book.get_sheet_by_name(name)
             first = sheet.start[0] + 1 if sheet.start else 1
             rows = (
-                Row(at, [*map(_as_text, row)]) for at, row in enumerate(sheet.to_python(), first)
+                Row(at, [*map(cell_text, row)]) for at, row in enumerate(sheet.to_python(), first)
             )
             sheets[one_line(name)] = [row for row in rows if any(row.cells)]
     return sheets
-
-
-def _as_text(cell: object) -> str:
-    if not isinstance(cell, float):
-        return one_line(str(cell))
-    # With a fourth decimal, 1.535 cannot be taken for 1535.
-    return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", repr(cell).removesuffix(".0"))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from cssnmf_cli.io.base.bands import known_unit
+from cssnmf_cli.io.base.units import known_unit
 from cssnmf_cli.io.containers.cells import is_number
 
 _KINDS = {

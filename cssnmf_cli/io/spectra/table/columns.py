@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.bands import counts_bands, to_nanometres
 from cssnmf_cli.io.base.text import one_line
+from cssnmf_cli.io.base.units import counts_bands, to_nanometres
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text, parse_numbers
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 from cssnmf_cli.io.spectra.table.attributes import naming_column

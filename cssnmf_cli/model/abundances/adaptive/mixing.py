@@ -1,6 +1,6 @@
 """A scene's mixing model, and the fractions that it gives for any pixels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -135,6 +135,15 @@ class MixingModel:
             brightness_variances=self.brightness_variances[lit],
             presence=self.presence[lit],
         )
+
+    def require_shape(self, rank: int, bands: int) -> None:
+        """Raise ValueError unless the arrays are of so many endmembers. Kernels check no bounds."""
+        lit = int(np.sum(~self.shade))
+        layers = 1 if len(self.covariances) == 1 else lit + 1
+        wanted = [(rank, bands), (rank,), (lit, bands), (layers, lit, lit), (lit + 1,), (lit,)]
+        wanted += [(lit,), (), (), ()]
+        if [np.shape(getattr(self, each.name)) for each in fields(self)] != wanted:
+            raise ValueError("its model is of other endmembers")
 
     @cached_property
     def _basis(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

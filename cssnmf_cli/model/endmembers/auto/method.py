@@ -11,6 +11,7 @@ from cssnmf_cli.model.endmembers.auto.convex import Proposal, propose_by_convex_
 from cssnmf_cli.model.endmembers.auto.groups import Groups
 from cssnmf_cli.model.endmembers.auto.novelty import Novelty
 from cssnmf_cli.model.endmembers.auto.pixels import DIRECTIONS, Pixels
+from cssnmf_cli.model.endmembers.auto.purity import Classifier as Classifier
 from cssnmf_cli.model.endmembers.auto.rank import choose_rank
 from cssnmf_cli.model.endmembers.auto.recipe import extract_at_rank
 from cssnmf_cli.model.endmembers.auto.signal import Signal, signal_above_noise

@@ -43,6 +43,13 @@ class Rules:
             self, floors=floors, ceilings=ceilings, fill_spectra=fill_spectra, spikes=spikes
         )
 
+    def require_bands(self, count: int) -> None:
+        """Raise ValueError unless the rules are for so many bands. Kernels check no bounds."""
+        arrays = [self.floors, self.ceilings, self.fill_spectra]
+        arrays += [self.spikes.heights, self.spikes.basis] if self.spikes else []
+        if any(each is not None and each.shape[-1:] != (count,) for each in arrays):
+            raise ValueError("its rules are for other bands")
+
     def repeats_a_fill(self, pixels: np.ndarray) -> np.ndarray:
         """Whether each of the pixels (n, bands) is one of `fill_spectra`."""
         found = np.zeros(len(pixels), bool)

@@ -3,8 +3,10 @@ import pytest
 import rasterio.shutil
 
 from cssnmf_cli import unmix
+from cssnmf_cli.io.result.load import record_of
+from cssnmf_cli.io.result.model_files import load_model
 from cssnmf_cli.passes.runner import local_runner
-from cssnmf_cli.pipeline.abundances import reordering
+from cssnmf_cli.pipeline.abundances import regrouping
 from tests.pipeline.scenes import mixture
 
 
@@ -22,13 +24,14 @@ def test_reordered_maps_are_those_of_reordered_endmembers(tmp_path, monkeypatch,
             path = result.folder / f"{name}.tif"
             rasterio.shutil.copy(path.replace(tmp_path / "old.tif"), path, compress="lzw")
     else:
-        monkeypatch.delattr(reordering, "regroup_map")
-    monkeypatch.setattr(reordering, "_TASK_BYTES", 5000)
+        monkeypatch.delattr(regrouping.MapReader, "windows")
+    monkeypatch.setattr(regrouping, "_TASK_BYTES", 5000)
     with local_runner(2) as runner:
-        reordering.reorder_maps(result.folder, order, list("cab"), runner)
+        entry, model = record_of(result).inputs[0], load_model(result)
+        regrouping.regroup_in_place(entry, result.folder, order[:, None].tolist(), model, runner)
     for name in names[:2]:
         np.testing.assert_array_equal(read(name), before[name][..., order])
     for name in names[2:]:
         expected = np.array([0, 2, 3, 1])[np.nan_to_num(before[name]).astype(int)]
         np.testing.assert_array_equal(np.nan_to_num(read(name)), expected)
-    assert not list(result.folder.glob("*.old.*"))
+    assert sorted(path.name for path in result.folder.iterdir()) == result.record["files"]

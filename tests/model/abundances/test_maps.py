@@ -5,7 +5,7 @@ import pytest
 
 from cssnmf_cli import unmix
 from cssnmf_cli.errors import ResultWarning
-from cssnmf_cli.pipeline.abundances.fit_doubts import misfit_floor
+from cssnmf_cli.model.abundances.maps import misfit_floor
 
 
 def test_a_cube_of_noise_is_not_passed_in_silence():

@@ -1,0 +1,159 @@
+"""The words for each diagnostic: what was seen, what it probably means, and what to try."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from cssnmf_cli.errors import ResultWarning
+from cssnmf_cli.io.result.record import MethodDoubt
+from cssnmf_cli.model.diagnostics import Diagnostic
+from cssnmf_cli.notices import Notice
+from cssnmf_cli.pipeline.draft import Draft
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Templates, which may name the diagnostic's figures and those of `_context`.
+
+    A diagnostic that points to `more` or `fewer` materials gets advice on the rank. Where a run
+    has both, the fit is the stronger evidence, and those for fewer get their own `advice` alone.
+    """
+
+    seen: str
+    advice: str = ""
+    points_to: Literal["more", "fewer"] | None = None
+
+
+WORDINGS = {
+    "nearly_equal": Wording(
+        "{names} are nearly equal ({up_to}{degrees:.1f} degrees apart), so the split between them "
+        "is unreliable.",
+        "To merge them: {merge}",
+    ),
+    "nearly_mixed": Wording(
+        "{names} is nearly a mixture of the others, so it may be no material of its own.",
+        "See where it is in pure_pixels.tif.",
+        "fewer",
+    ),
+    "few_pure_pixels": Wording(
+        "{names} rests on only {pixels} pixel{s}, so it may be noise or an outlier.",
+        "See where it is in pure_pixels.tif.",
+        "fewer",
+    ),
+    "unsteady": Wording(
+        "{names} is unsteady: a slightly different sample of the pixels would often move it by "
+        "{degrees:.0f} degrees or more, so it may not be one material.",
+        "Compare the results of other values of --rank.",
+    ),
+    "missing_material": Wording(
+        "about {pixels:,} similar pixels are poorly explained ({degrees:.0f} degrees from the best "
+        "fit), so a material may be missing.",
+        points_to="more",
+    ),
+    "rank_unclear": Wording(
+        "the number of materials is unclear: {rank} was chosen{plausible}.",
+        "Compare the results of other values of --rank.",
+    ),
+    "known_misfit": Wording(
+        "{names} fits the scene badly: it is {degrees:.1f} degrees from the pixels that are most "
+        "like it, so it may be absent.",
+        "If those pixels are of it, mark some with --regions.",
+    ),
+    "known_absent": Wording(
+        "{names} seems to be absent: it fits no pixel much better than the other materials do (the "
+        "nearest is {degrees:.1f} degrees away), so its map may be only noise.",
+        "Leave it out of --known.",
+    ),
+    "badly_fitted": Wording(
+        "{share_percent:.0f} % of the pixels are badly fitted (off by over 10 %, beyond their "
+        "noise): {other_cause}a material may be missing. residual.tif shows where.",
+        points_to="more",
+    ),
+    "large_error": Wording(
+        "the relative error is {relative_error_percent:.0f} %, though few pixels are fitted worse "
+        "than their noise: the cube is very noisy, or a few pixels are extreme.",
+        "See where in residual.tif, and leave them out with --mask or --bands.",
+    ),
+    "other_units": Wording(
+        "{cube} is {times:.3g} times as bright as the scene that the model was fitted to, so its "
+        "units probably differ, and its fractions may be wrong.",
+        "Convert its values with --scale.",
+    ),
+    "worse_fit": Wording(
+        "{cube} is fitted much worse than the model's own scene was: its relative error is "
+        "{relative_error_percent:.1f} % against {own_error_percent:.1f} %, and "
+        "{share_percent:.0f} % of its pixels are badly fitted. It may hold other materials, or be "
+        "calibrated differently.",
+        "See where in residual.tif. If the materials differ, unmix both cubes as one batch.",
+    ),
+    # Versions before 0.3 kept only the text.
+    "method": Wording("{names} {text}"),
+}
+#: The codes of the warnings that are about the result, and not about its inputs.
+RESULT_CODES = frozenset(WORDINGS)
+
+
+def worded(diagnostics: Sequence[Diagnostic], draft: Draft, folder: Path) -> list[Notice]:
+    """The warnings for the result in `folder`. No two of them give opposite advice."""
+    known = [each for each in diagnostics if each.code in WORDINGS]  # a later version has more
+    needs_more = any(WORDINGS[each.code].points_to == "more" for each in known)
+    return [
+        Notice(
+            _message(each, draft, folder, needs_more),
+            each.code,
+            ResultWarning,
+            tuple(draft.model.names[index] for index in each.materials),
+            each.figures,
+        )
+        for each in known
+    ]
+
+
+def method_doubts(draft: Draft) -> list[MethodDoubt]:
+    """The model's own diagnostics, as run.json keeps them."""
+    doubts = []
+    for each in draft.model.diagnostics:
+        index = each.materials[0] if each.materials else None
+        for notice in worded([each], draft, Path()):
+            text = notice.message.removeprefix("" if index is None else f"{notice.materials[0]} ")
+            doubts.append(MethodDoubt(text, index, each.code, dict(each.figures)))
+    return doubts
+
+
+def _message(diagnostic: Diagnostic, draft: Draft, folder: Path, needs_more: bool) -> str:
+    wording, rank = WORDINGS[diagnostic.code], draft.model.rank
+    advice = wording.advice
+    if wording.points_to == "more":
+        advice = f"Try --rank {rank + 1}."
+        if draft.record.settings["endmembers"] is not None:
+            advice = "To find more endmembers, give these spectra to --known."
+    elif wording.points_to == "fewer" and not needs_more and rank > 1:
+        advice = f"Try fewer endmembers: --rank {rank - 1}."
+    return f"{wording.seen} {advice}".format_map(_context(diagnostic, draft, folder)).strip()
+
+
+def _context(diagnostic: Diagnostic, draft: Draft, folder: Path) -> dict[str, Any]:
+    figures: dict[str, Any] = dict(diagnostic.figures)
+    names = [draft.model.names[index] for index in diagnostic.materials]
+    numbers = ",".join(str(index + 1) for index in diagnostic.materials)
+    merge = ["cssnmf", "edit", str(folder), "-o", f"{folder}-merged", "--merge", numbers]
+    lowest, highest, cause = (
+        figures.get("lowest"),
+        figures.get("highest"),
+        draft.model.kind.cannot_fit,
+    )
+    percents = {f"{k}_percent": 100 * v for k, v in figures.items() if isinstance(v, float | int)}
+    return (
+        figures
+        | percents
+        | {
+            "names": " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])),
+            "up_to": "up to " * (len(names) > 2),
+            "s": "s" * (figures.get("pixels") != 1),
+            "merge": shlex.join(merge),
+            "plausible": f", and {lowest} to {highest} are plausible" * (lowest != highest),
+            "other_cause": cause and f"{cause}, or ",
+        }
+    )
