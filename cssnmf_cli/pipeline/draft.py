@@ -54,12 +54,15 @@ class Draft:
         Which pixels are pure. None where the model's own cubes are not those being mapped.
     spectra
         For the report, some pixels of the cubes that are too large to read again.
+    sample_names
+        By an input's number, those of an earlier result, whose cubes may be gone.
     """
 
     model: UnmixingModel
     record: RunRecord
     pure: PureLabels | None = None
     spectra: dict[int, Overview] = field(default_factory=dict)
+    sample_names: Mapping[int, Sequence[str]] = field(default_factory=dict)
 
     @property
     def done(self) -> list[DoneInput]:

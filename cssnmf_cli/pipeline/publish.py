@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from cssnmf_cli.io.result.areas import AREAS, areas_of, write_areas
+from cssnmf_cli.io.result.fractions_table import write_fractions
 from cssnmf_cli.io.result.model_files import save_model
 from cssnmf_cli.io.result.record import RECORD, DoneInput, write_record
 from cssnmf_cli.io.result.styles import style_maps
@@ -28,12 +29,22 @@ def publish(site: Site, draft: Draft) -> None:
         save_model(stage, model)
         for entry in draft.done:
             style_maps(stage / entry.folder, model.names, are_fractions=model.kind.are_fractions)
+        _write_fractions(site, draft)
         write_areas(stage / AREAS, areas_of(completed_record(site, draft)))
     write_record(stage / RECORD, completed_record(site, draft))
     if destination.add_files:
         with site.journal.phase("report"):
             destination.add_files(stage, {**site.cubes, **site.scene.cubes}, draft.spectra)
         write_record(stage / RECORD, completed_record(site, draft))
+
+
+def _write_fractions(site: Site, draft: Draft) -> None:
+    """A list of spectra is more use as a table than as a map of one column."""
+    samples = {number: cube.source.sample_names for number, cube in site.cubes.items()}
+    for number, entry in enumerate(draft.record.inputs):
+        if isinstance(entry, DoneInput) and not entry.is_image:
+            names = draft.sample_names.get(number) or samples.get(number, ())
+            write_fractions(site.stage / entry.folder, draft.model.names, names)
 
 
 def _most_abundant_first(site: Site, draft: Draft) -> Draft:

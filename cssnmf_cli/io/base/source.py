@@ -125,6 +125,8 @@ class Source:
         They are used only if `--bands` names them, and their wavelengths may be NaN.
     axes
         The order of the stored array's axes, in a format that allows several.
+    sample_names
+        In a list of spectra, what the file calls each row; empty if it names none.
     """
 
     format: str
@@ -139,6 +141,7 @@ class Source:
     band_names: tuple[str, ...] = field(default=(), repr=False)
     ancillary_bands: Mapping[int, str] = field(default_factory=dict, repr=False)
     axes: Axes | None = None
+    sample_names: tuple[str, ...] = field(default=(), repr=False)
 
 
 def check_layout(layout: CubeLayout, name: object) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.result.areas import Area, areas_of
+from cssnmf_cli.io.result.fractions_table import read_sample_names
 from cssnmf_cli.io.result.map_files import BY_MATERIAL, MapReader
 from cssnmf_cli.io.result.record import (
     RECORD,
@@ -57,6 +58,11 @@ class CubeMaps:
     is_image: bool
     valid_pixels: int
     record: dict[str, Any] = field(repr=False)
+
+    @property
+    def sample_names(self) -> tuple[str, ...] | None:
+        """For a list of spectra, each one's name or else its number from 1; None for an image."""
+        return None if self.is_image else read_sample_names(self.folder, self.rows)
 
     def has(self, name: MapName) -> bool:
         """Whether this map was written: uncertainty and brightness go with some abundances."""

@@ -45,7 +45,8 @@ def correct(
     read = [result.folder / name for name in old.files]
     read += [file for cube in cubes.values() for file in cube.files]
     model, groups = _edited_model(model, plan, result)
-    draft, journal = Draft(model, _edited_record(result, plan)), Journal()
+    samples = {number: maps.sample_names or () for number, maps in enumerate(result.cubes)}
+    draft, journal = Draft(model, _edited_record(result, plan), sample_names=samples), Journal()
     journal.recall(lasting_notices(old))
 
     overwrite = destination.overwrite

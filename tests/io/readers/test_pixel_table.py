@@ -140,3 +140,46 @@ def test_rows_that_end_in_a_separator_under_a_header_that_does_not(table):
     header, *rows = path.read_text().split("\n")
     path.write_text("\n".join([header, *(f"{row}," for row in rows)]))
     assert_cube(opened(path), CUBE, WAVELENGTHS, TRANSFORM)
+
+
+@pytest.mark.parametrize("gap", ["", "NA"])
+@pytest.mark.parametrize("pattern", ["{}", "R{}"])
+@pytest.mark.parametrize("lacking", [slice(None), slice(1, None), slice(3, 5)])
+def test_a_first_pixel_with_empty_cells_is_left_out(table, gap, pattern, lacking):
+    path = table(["x", "y", *map(pattern.format, WAVELENGTHS)], MAP)
+    header, first, *rest = path.read_text().split("\n")
+    cells = np.array(first.split(","), object)
+    cells[2:][lacking] = gap
+    path.write_text("\n".join([header, ",".join(cells), *rest]))
+    expected = CUBE.copy()
+    expected[0, 0] = np.nan
+    assert_cube(opened(path), expected, WAVELENGTHS, TRANSFORM)
+
+
+LEAVES = [f"leaf {n}" for n in range(77)]
+
+
+@pytest.mark.filterwarnings("ignore:.*list of 77")
+@pytest.mark.parametrize(
+    ("header", "columns", "names"),
+    [
+        (["site", "Sample ID"], [["a"] * 40 + ["b"] * 37, LEAVES], LEAVES),
+        (["date", "what"], [[f"{1900 + n}-01-01" for n in range(77)], LEAVES], LEAVES),
+        (["sample"], [[f"{n:03}" for n in range(77)]], [f"{n:03}" for n in range(77)]),
+        ([""], [LEAVES], LEAVES),
+        ([""], [range(77)], []),
+        (None, [LEAVES], LEAVES),
+    ],
+)
+def test_the_column_that_names_the_samples(table, header, columns, names):
+    cube = opened(table(header and [*header, *WAVELENGTHS], columns))
+    assert cube.source.sample_names == tuple(names)
+    assert_cube(cube, PIXELS[:, None], header and WAVELENGTHS)
+
+
+def test_a_first_sample_without_values_keeps_its_place(table):
+    path = table(["name", *(f"R{nm}" for nm in WAVELENGTHS)], [LEAVES])
+    header, _, *rest = path.read_text().split("\n")
+    path.write_text("\n".join([header, "leaf 0" + ",NA" * 12, *rest]))
+    with pytest.warns(InputWarning, match="list of 77"):
+        assert opened(path).source.sample_names == tuple(LEAVES)

@@ -94,7 +94,8 @@ def _cut(source: Source, part: Window) -> Source:
     if layout.is_image and (part.row or part.column):
         transform = starting_at(transform, part.row, part.column)
     smaller = replace(layout, rows=part.rows, columns=part.columns, transform=transform)
-    return replace(source, layout=smaller, store=RegionStore(source.store, layout, part))
+    store, names = RegionStore(source.store, layout, part), source.sample_names[part.slices[0]]
+    return replace(source, layout=smaller, store=store, sample_names=names)
 
 
 def _told(window: Window) -> str:

@@ -22,6 +22,7 @@ _PLACES = {
     "image": ("row|line|(file|pixel|image) y", "col|column|sample|(file|pixel|image) x"),
 }
 _NO_BANDS = r"|(\w+ )?(id|fid|index|no|number|name|class|label|time|date)|unnamed \d+|z"
+_LABELS = r"(\w+ ?)?(id|name|label|code)|(sample|specimen|spectrum)s?( ?(no|nr|number))?"
 _BAND_AXIS = r"wave ?(length|number)s?\b.*|wave|wl|wvl|lambda|nm|um|raman shift.*|bands?( number)?"
 _NUMBERED = re.compile(r"(\D*)(\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)(?:[aA]\b)?(.*)")
 # No scene is measured at fewer nanometres, and few values that only rise are all larger.
@@ -30,7 +31,10 @@ _SHORTEST_NM = 200
 
 @dataclass(frozen=True, eq=False)
 class Heading:
-    """What a table's first rows say. Columns are counted from 0; `places` are y's and x's."""
+    """What a table's first rows say. Columns are counted from 0; `places` are y's and x's.
+
+    `label` is the column that names the samples.
+    """
 
     first_line: int
     names: list[str]
@@ -38,6 +42,7 @@ class Heading:
     places: list[int]
     kind_of_places: str | None
     others: list[str]
+    label: int | None = None
 
 
 def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
@@ -69,7 +74,27 @@ def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
     # An unnamed first column is the index that pandas and R write.
     unused = [at for at in usable if at not in bands + places and (at or names[at])]
     others = [names[at] or f"number {at + 1}" for at in unused]
-    return Heading(first_line, names, bands, places, kind, others)
+    label = _label([at for at in range(width) if at not in bands + places], usable, words, body)
+    return Heading(first_line, names, bands, places, kind, others, label)
+
+
+def _label(spare: list[int], usable: list[int], words: list[str], body: list[Row]) -> int | None:
+    """Of the `spare` columns, the one that best tells the rows apart. Words come before numbers."""
+
+    def merit(at: int) -> tuple[int, bool, bool]:
+        distinct = len({row.cells[at] for row in body} - {""})
+        return distinct, bool(re.fullmatch(_LABELS, words[at])), at not in usable
+
+    def is_label(at: int) -> bool:
+        if at not in usable:
+            return not re.search(r"\b(date|time)", words[at]) and merit(at)[0] > 0
+        if words[at]:
+            return bool(re.fullmatch(_LABELS, words[at]))
+        return at == 0 and not counts_bands(np.array([_roughly(row.cells[0]) for row in body]))
+
+    found = list(filter(is_label, spare))
+    named = [at for at in found if merit(at)[1] and at not in usable and merit(at)[0] > 1]
+    return max(named or found, key=merit, default=None)
 
 
 def _is_band_axis(names: list[str], bands: list[int], body: list[Row]) -> bool:
@@ -95,20 +120,39 @@ def _split_header(rows: list[Row], path: Path) -> tuple[Row | None, int, list[Ro
     width = Counter(len(row.cells) for row in numeric[::-1]).most_common(1)[0][0]
     first = next(row for row in numeric if _filled(row) > width / 2 or len(row.cells) == width)
     below = [row for row in numeric if row.line > first.line and len(row.cells) == width][:200]
-    above = [row for row in rows if row.line < first.line and width / 2 < _filled(row)]
+    # A pixel that lacks values says nothing of the columns, and is no header either.
+    most = max(map(_count_numbers, below), default=0)
+    full = [row for row in below if _count_numbers(row) > 0.9 * most]
+    above = [row for row in rows if row.line < first.line]
+    start = first.line
+    while above and _is_blank_pixel(above[-1], (full or [first])[0]):
+        start = above.pop().line
+    above = [row for row in above if width / 2 < _filled(row)]
     fitting = [row for row in above[::-1] if len(row.cells) <= width]
     is_named = any(len(set(row.cells)) == width for row in fitting)
     may_be_header = below and len(first.cells) <= width
-    if may_be_header and _lists_bands(_aligned(first, below), below, is_named):
+    if may_be_header and _lists_bands(_aligned(first, below), full, is_named):
         return first, first.line + 1, below
     if above and not fitting:
         check_width(above[-1:], width, path)
     # A row of units repeats itself, and the names above it do not.
     return (
         max(fitting, key=lambda row: len(set(row.cells)), default=None),
-        first.line,
+        start,
         below or [first],
     )
+
+
+def _is_blank_pixel(row: Row, full: Row) -> bool:
+    """Whether `row` has no words where the pixel `full` has numbers."""
+    pairs = zip(row.cells, full.cells, strict=False)
+    return len(row.cells) == len(full.cells) and not any(
+        is_text(cell) and is_number(other) for cell, other in pairs
+    )
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(map(is_number, row.cells))
 
 
 def _aligned(header: Row | None, body: list[Row]) -> list[str]:
@@ -153,7 +197,7 @@ def _filled(row: Row) -> int:
 
 
 def _is_numeric(row: Row) -> bool:
-    count = sum(map(is_number, row.cells))
+    count = _count_numbers(row)
     return count >= 2 and (count >= 5 or 2 * count >= _filled(row))
 
 
@@ -162,7 +206,9 @@ def _lists_bands(cells: list[str], below: list[Row], is_named: bool) -> bool:
 
     `is_named`: a row above names every column, so a word in this one may be a damaged value.
     """
-    numeric = [at for at, cell in enumerate(below[0].cells) if is_number(cell)]
+    numeric = [
+        at for at, cell in enumerate(max(below, key=_count_numbers).cells) if is_number(cell)
+    ]
     shared = [at for at in numeric if is_number(cells[at])]
     if len(shared) < 2:
         return False

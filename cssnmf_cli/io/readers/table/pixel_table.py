@@ -19,7 +19,7 @@ from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import unpacking
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout, take_bands
-from cssnmf_cli.io.base.text import read_pieces
+from cssnmf_cli.io.base.text import one_line, read_pieces
 from cssnmf_cli.io.base.units import counts_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import arrange
@@ -39,6 +39,7 @@ class _Parsed:
 
     def __init__(self, path: Path, heading: Heading) -> None:
         self.summaries: list[str] = []
+        self.labels: list[str] = []
         self.width, places = len(heading.bands), []
         with unpacking(path):
             self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -46,6 +47,8 @@ class _Parsed:
             for rows in _pieces(path):
                 rows = [row for row in rows if self._is_pixel(row, heading)]
                 check_width(rows, len(heading.names), path)
+                if heading.label is not None:
+                    self.labels += [one_line(row.cells[heading.label]) for row in rows]
                 if rows:
                     self._file.write(_numbers(rows, heading.bands, path).astype("f4").tobytes())
                     places.append(_numbers(rows, heading.places or heading.bands[:2], path))
@@ -144,7 +147,9 @@ def open_table(path: Path, request: Request) -> Source:
         crs = CRS.from_epsg(4326) if heading.kind_of_places == "degrees" else None
         layout = replace(layout, crs=crs, transform=parsed.grid.transform)
     check_layout(layout, path)
-    told = [f"left out the columns {', '.join(heading.others[:8])}"] * bool(heading.others)
+    label = None if is_image or heading.label is None else heading.names[heading.label]
+    others = [name for name in heading.others if name != label]
+    told = [f"left out the columns {', '.join(others[:8])}"] * bool(others)
     told += [f"left out the rows {', '.join(parsed.summaries[:8])}"] * bool(parsed.summaries)
     if heading.kind_of_places and not is_image:
         told.append("its positions do not lie on an even grid, one to a cell")
@@ -161,6 +166,7 @@ def open_table(path: Path, request: Request) -> Source:
         band_names=named,
         ancillary_bands=ancillary_bands(named),
         axes=request.axes,
+        sample_names=() if is_image else tuple(parsed.labels),
     )
 
 
