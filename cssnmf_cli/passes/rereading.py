@@ -17,10 +17,6 @@ _CACHED_VALUES = 2**25
 _SHARE_OF_FREE_SPACE, _MOST_COPY_BYTES, _MOST_COPIES = 0.25, 2**34, 64
 
 
-def fit_in_memory(cubes: Collection[Cube]) -> bool:
-    return sum(cube.rows * cube.columns * len(cube.bands) for cube in cubes) <= _CACHED_VALUES
-
-
 class Rereader:
     """Keeps a small scene's pixels, or else a plain copy of each compressed cube that fits."""
 
@@ -31,7 +27,8 @@ class Rereader:
 
     def prepare(self, cubes: Collection[Cube], tile_pixels: int | None) -> None:
         """Call before each pass, with the cubes that it reads."""
-        self.keeps_pixels, current = fit_in_memory(cubes), set(cubes)
+        values = sum(cube.rows * cube.columns * len(cube.bands) for cube in cubes)
+        self.keeps_pixels, current = values <= _CACHED_VALUES, set(cubes)
         self._blocks = {key: block for key, block in self._blocks.items() if key[0] in current}
         if not self.keeps_pixels and not self._copies:
             self._plan_copies([cube for cube in cubes if cube.source.store.is_packed], tile_pixels)

@@ -16,7 +16,7 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.model.bands import Bands
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.patches import patches, windows_in
-from cssnmf_cli.passes.rereading import Rereader, fit_in_memory
+from cssnmf_cli.passes.rereading import Rereader
 from cssnmf_cli.passes.runner import Runner, release_memory
 from cssnmf_cli.passes.shared_files import FileSizes, file_sizes, require_same_files
 from cssnmf_cli.progress import Progress, Step, silent
@@ -28,6 +28,7 @@ _Read = Callable[[Cube, Window], Block]
 
 # Each task costs a cluster's client some milliseconds, so its tiles are this many times as large.
 _CLUSTER_TILES = 4
+_FEW_VALUES = 2**25
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,8 @@ class Scene:
 
     @property
     def is_small(self) -> bool:
-        """Whether its pixels can stay in memory, so that one more pass costs little."""
-        return fit_in_memory(self.cubes.values())
+        """Whether one more pass costs little."""
+        return self.pixel_count * len(self.bands) <= _FEW_VALUES
 
     @contextmanager
     def tolerating(self, number: int) -> Iterator[None]:

@@ -94,6 +94,7 @@ def with_provenance(
 def completed_record(site: Site, draft: Draft) -> stored.RunRecord:
     """The draft's record, with its model, its totals, and the run's warnings and files so far."""
     model, totals, notices = draft.model, draft.totals, site.journal.notices.values()
+    is_edit = "edit" in site.journal.seconds  # which keeps the times of the run that it edits
     shares = totals.abundances / (totals.abundances.sum() or 1)
     return structs.replace(
         draft.record,
@@ -123,7 +124,7 @@ def completed_record(site: Site, draft: Draft) -> stored.RunRecord:
         merges=[[list(map(int, group)) for group in groups] for groups in model.merges],
         map_scaling=model.scaling,
         misfit_floor=model.misfit_floor,
-        timings=site.journal.timings(),
+        timings=site.journal.timings() | (draft.record.timings if is_edit else {}),
         files=_files_in(site.stage),
         bands=_bands_entry(model.bands),
     )

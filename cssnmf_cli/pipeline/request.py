@@ -200,8 +200,8 @@ def _plain_value(name: str, value: Any) -> Any:
     if name in (*_SPECTRA, "library", "regions") and isinstance(value, str | os.PathLike):
         return Path(value).absolute()
     if name == "regions" or (name == "library" and not _is_labelled(value)):
-        wanted = "a file's path" + ", a DataFrame or a DataArray" * (name == "library")
-        value = type(value).__name__
+        wanted, value = "a file's path", type(value).__name__
+        value += ". A DataFrame or a DataArray, which names its spectra, also does" * (name == "library")
     elif name in CHOICES and not (isinstance(value, str) and value in CHOICES[name]):
         wanted = "one of " + ", ".join(CHOICES[name])
     elif name == "classes" and not (isinstance(value, str) and value.strip()):

@@ -64,7 +64,7 @@ def refusal(*arguments):
 def read_map(folder, name="abundances"):
     with open_gdal(folder / f"{name}.tif") as dataset:
         values = dataset.read().transpose(1, 2, 0)
-    return values if name == "abundances" else values[..., 0]
+    return values if name in ("abundances", "uncertainty") else values[..., 0]
 
 
 def read_table(path):

@@ -16,7 +16,9 @@ KEEPABLE = ("fill", "saturation", "background", "spikes", "dead-bands", "noisy-b
 
 
 def format_name(name: object) -> str:
-    raise InputError(f"{name!r} is not text")
+    if not isinstance(name, str):
+        raise InputError(f"{name!r} is not text")
+    return name
 
 
 def format_shape(shape: Iterable[int]) -> str:

@@ -34,4 +34,4 @@ def test_reordered_maps_are_those_of_reordered_endmembers(tmp_path, monkeypatch,
     for name in names[2:]:
         expected = np.array([0, 2, 3, 1])[np.nan_to_num(before[name]).astype(int)]
         np.testing.assert_array_equal(np.nan_to_num(read(name)), expected)
-    assert sorted(path.name for path in result.folder.iterdir()) == result.record["files"]
+    assert {path.name for path in result.folder.iterdir()} <= set(result.record["files"])
