@@ -27,7 +27,7 @@ LAYERS = """
     model model.endmembers model.endmembers.evidence model.endmembers.auto
     model.preprocessing model.preprocessing.artefacts model.abundances.adaptive
     model.endmembers.extraction model.selection model.solver model.projection
-    model.abundances.least_squares model.abundances
+    model.abundances.least_squares model.abundances model.preprocessing.artefacts.measures
     model.material model.bands model.spa model.noise model.linalg model.jit
     model.choices model.diagnostics
     model.endmembers.registry model.settings

@@ -87,6 +87,24 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     ),
     _file("library", "Name each material after the nearest of these spectra."),
 )
+@section(
+    "Before unmixing",
+    click.option(
+        "--baseline",
+        is_flag=True,
+        help="Ignore a smooth background that differs from pixel to pixel, such as fluorescence.",
+    ),
+    _choice(
+        "mixing",
+        "linear (default): materials lie side by side. intimate: they are mixed as a powder is, so "
+        "reflectance is unmixed as Hapke's single-scattering albedo.",
+    ),
+    click.option(
+        "--angles",
+        metavar="INCIDENCE,EMISSION",
+        help="With --mixing intimate: the angles from the vertical, in degrees. Default: 30,0.",
+    ),
+)
 @cube_options
 @large_jobs
 @section(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,8 @@ from cssnmf_cli.model.linalg import scale_pixels
 from cssnmf_cli.model.material import Material, spectra_of
 from cssnmf_cli.model.merging import Groups, merged, regrouped_map
 from cssnmf_cli.model.preprocessing.artefacts.rules import Rules
+from cssnmf_cli.model.preprocessing.kernels import reflectance_residual
+from cssnmf_cli.model.preprocessing.transforms import Albedo, Transform, for_fitting
 from cssnmf_cli.model.settings import Scaling
 
 
@@ -39,6 +42,8 @@ class UnmixingModel:
         The artefacts of each cube that the model was fitted to, by the cube's path.
     diagnostics
         What was noticed while the materials were found.
+    transforms
+        What is done to pixels and materials before the fit. `materials` are as they were before.
     """
 
     bands: Bands
@@ -51,6 +56,7 @@ class UnmixingModel:
     merges: tuple[Groups, ...] = ()
     rules: Mapping[str, Rules] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
+    transforms: tuple[Transform, ...] = ()
 
     @property
     def rank(self) -> int:
@@ -81,13 +87,11 @@ class UnmixingModel:
 
     @property
     def fitted(self) -> list[Material]:
-        """The materials that pixels are fitted by, as scaled for the fit."""
-        return [
-            replace(each, spectrum=each.spectrum.astype(np.float64) * each.factor)
-            if self.scales_each_pixel
-            else each
-            for each in self.parts or self.materials
-        ]
+        """The materials that pixels are fitted by, as transformed and scaled for the fit."""
+        materials = [for_fitting(each, self.transforms) for each in self.parts or self.materials]
+        if not self.scales_each_pixel:
+            return materials
+        return [replace(m, spectrum=m.spectrum.astype(np.float64) * m.factor) for m in materials]
 
     def rules_for(self, path: str) -> Rules:
         """The artefacts to leave out of a cube. A new cube is taken to have those of the first."""
@@ -100,12 +104,45 @@ class UnmixingModel:
     def fit_pixels(
         self, pixels: np.ndarray, valid: np.ndarray | None = None
     ) -> tuple[dict[str, np.ndarray], Totals]:
-        """The maps' values at `pixels` (n, bands) and their totals, for the `fitted` materials."""
+        """The maps' values and totals at transformed `pixels` (n, bands), by `fitted` materials."""
         assert self.estimator, "the model has not learned its abundances yet"
         scaled, divisors = scale_pixels(pixels, self.scaling if self.scales_each_pixel else "none")
         valid = np.ones(len(pixels), bool) if valid is None else valid
         unit = divisors / np.sqrt(pixels.shape[1])
         return maps_of(self.estimator(scaled), valid, unit, self.misfit_floor)
+
+    def reconstruct(self, pixels: np.ndarray) -> np.ndarray:
+        """The fit of each of the physical `pixels` (n, bands), in their own values."""
+        stages = [pixels]
+        for each in self.transforms:
+            stages.append(each.forward(stages[-1]))
+        fits = self._weights(self.fit_pixels(stages[-1])[0], stages[-1]) @ self._endmembers
+        for each, before in zip(self.transforms[::-1], stages[-2::-1], strict=True):
+            fits = each.fit_beside(fits, before)
+        return fits
+
+    def physical_residual(self, maps: dict[str, np.ndarray], pixels: np.ndarray) -> np.ndarray:
+        """The residual of `fit_pixels`, which is of albedos, as that of the physical `pixels`."""
+        first, *others = self.transforms
+        if not isinstance(first, Albedo):  # a projection keeps the units
+            return maps["residual"]
+        if others or self.scales_each_pixel:
+            residual = np.sqrt(np.mean(np.square(pixels - self.reconstruct(pixels)), axis=1))
+        else:
+            weights = self._weights(maps, pixels)
+            residual = reflectance_residual(pixels, weights, self._endmembers, *first.cosines)
+        return np.where(np.isnan(maps["residual"]), np.nan, residual)
+
+    @cached_property
+    def _endmembers(self) -> np.ndarray:
+        return spectra_of(self.fitted).astype(np.float32)
+
+    def _weights(self, maps: dict[str, np.ndarray], pixels: np.ndarray) -> np.ndarray:
+        """What the `_endmembers` are multiplied by in the fit of the transformed `pixels`."""
+        gains = maps.get("brightness", np.ones(len(pixels), np.float32))
+        if self.scales_each_pixel:
+            gains = gains * scale_pixels(pixels, self.scaling)[1]
+        return maps["abundances"] * gains[:, None]
 
     def after_merges(self, maps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The maps of `fit_pixels`, for the `materials`."""

@@ -56,7 +56,7 @@ class _Sieve:
     probed: tuple[int, float] = (-1, math.inf)
 
     def __call__(self, tile: Tile) -> _Sieved:
-        priorities, pixels = self.priority(tile), tile.block.pixels[:, : self.bands]
+        priorities, pixels = self.priority(tile), tile.pixels[:, : self.bands]
         wanted = tile.block.valid & (priorities <= self.cutoff) & (priorities < np.inf)
         offer = Sample.offered(pixels, tile.number, tile.places, priorities, wanted, self.count)
         number, cutoff = self.probed

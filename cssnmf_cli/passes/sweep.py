@@ -14,6 +14,7 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.block import Block
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.preprocessing.transforms import Transform, transformed
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.patches import patches, windows_in
 from cssnmf_cli.passes.rereading import Rereader
@@ -24,7 +25,7 @@ from cssnmf_cli.progress import Progress, Step, silent
 Outcome = TypeVar("Outcome")
 _Task = tuple[int, Cube, Window, FileSizes]
 _PatchWork = Callable[[Cube, Window, Iterator["Tile"]], Outcome]
-_Read = Callable[[Cube, Window], Block]
+_Read = Callable[[int, Cube, Window], "Tile"]
 
 # Each task costs a cluster's client some milliseconds, so its tiles are this many times as large.
 _CLUSTER_TILES = 4
@@ -39,11 +40,12 @@ class Tile:
     cube: Cube
     window: Window
     block: Block
+    transforms: tuple[Transform, ...] = ()
 
-    @property
+    @functools.cached_property
     def pixels(self) -> np.ndarray:
         """(n, bands), as they are unmixed."""
-        return self.block.pixels
+        return transformed(self.block.pixels, self.transforms)
 
     @property
     def places(self) -> np.ndarray:
@@ -60,6 +62,7 @@ class Scene:
     tile_pixels: int | None = None
     is_batch: bool = False
     is_read_once: bool = False
+    transforms: tuple[Transform, ...] = ()
     cubes: dict[int, Cube] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     _rereader: Rereader = field(default_factory=Rereader)
@@ -175,9 +178,9 @@ class Scene:
 
     def _reader(self) -> _Read:
         if self.is_read_once or not self.runner.shares_memory:
-            return _read_anew
+            return functools.partial(_tile, _read_anew, self.transforms)
         self._rereader.prepare(self.cubes.values(), self.tile_pixels)
-        return self._rereader
+        return functools.partial(_tile, self._rereader, self.transforms)
 
 
 def _attempt(work: Callable[[int, Cube, Window], Outcome], task: _Task) -> Outcome | InputError:
@@ -193,20 +196,30 @@ def _read_anew(cube: Cube, window: Window) -> Block:
     return cube.read(window)
 
 
+def _tile(
+    read: Callable[[Cube, Window], Block],
+    transforms: tuple[Transform, ...],
+    number: int,
+    cube: Cube,
+    window: Window,
+) -> Tile:
+    return Tile(number, cube, window, read(cube, window), transforms)
+
+
 def _on_tile(
     work: Callable[[Tile], Outcome], read: _Read, number: int, cube: Cube, window: Window
 ) -> Outcome:
-    return work(Tile(number, cube, window, read(cube, window)))
+    return work(read(number, cube, window))
 
 
 def _on_one_tile(
     work: _PatchWork[Outcome], read: _Read, number: int, cube: Cube, window: Window
 ) -> Outcome:
-    return work(cube, window, iter([Tile(number, cube, window, read(cube, window))]))
+    return work(cube, window, iter([read(number, cube, window)]))
 
 
 def _on_patch(
     work: _PatchWork[Outcome], read: _Read, number: int, cube: Cube, patch: Window
 ) -> Outcome:
     windows = windows_in(patch, cube, cube.window_pixels)
-    return work(cube, patch, (Tile(number, cube, each, read(cube, each)) for each in windows))
+    return work(cube, patch, (read(number, cube, each) for each in windows))

@@ -15,6 +15,7 @@ from cssnmf_cli.pipeline.inputs import with_failures
 def apply(site: Site, draft: Draft) -> Draft:
     """Write the maps of every cube that is left in the site's scene, and return their entries."""
     scene, checkpoint = site.scene, Checkpoint(site)
+    scene.transforms = draft.model.transforms
     with site.journal.phase("maps"):
         inputs = with_failures(draft.record.inputs, scene)
         checkpoint.begin(draft.with_inputs(inputs))

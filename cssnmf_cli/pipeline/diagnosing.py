@@ -26,6 +26,7 @@ _LARGE_ERROR = 0.25
 _BRIGHTER, _DARKER = 8, 30
 # The parts of one scene differ by less than this in how well its model fits them.
 _WORSE = 2
+_CAUSES = ("low_counts", "offset_from_spectra", "radiance")
 
 
 def diagnose(draft: Draft) -> list[Diagnostic]:
@@ -33,6 +34,9 @@ def diagnose(draft: Draft) -> list[Diagnostic]:
     if own_scene := draft.record.applied:
         return [each for entry in draft.done for each in _unlike(entry, own_scene, draft.model)]
     model, error, choice = draft.model, draft.totals.relative_error, draft.record.rank_choice
+    # What else is wrong follows from such a cause, and its advice would lead astray.
+    if causes := [each for each in model.diagnostics if each.code in _CAUSES]:
+        return causes
     found = (_nearly_equal(model, error) or _nearly_mixed(model, error)) + _few_pixels(draft)
     found += model.diagnostics
     if choice and choice.clarity == "unclear":

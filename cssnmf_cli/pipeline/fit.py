@@ -6,6 +6,7 @@ from cssnmf_cli.io.cube.cube import all_rules
 from cssnmf_cli.io.result.record import RunRecord
 from cssnmf_cli.model.abundances.maps import misfit_floor
 from cssnmf_cli.model.material import falling_order
+from cssnmf_cli.model.preprocessing.transforms import in_physical_values, transformed
 from cssnmf_cli.model.unmixing_model import UnmixingModel
 from cssnmf_cli.passes.batch import require_same_bands
 from cssnmf_cli.passes.survey import Survey
@@ -20,6 +21,7 @@ from cssnmf_cli.pipeline.endmembers.finding import (
 from cssnmf_cli.pipeline.endmembers.given import GivenSpectra, given_materials
 from cssnmf_cli.pipeline.endmembers.library_names import looked_up, named, usable_library
 from cssnmf_cli.pipeline.inputs import with_accounts
+from cssnmf_cli.pipeline.preprocessing import missing_steps, transforms_for
 from cssnmf_cli.pipeline.recording import with_provenance
 from cssnmf_cli.pipeline.request import UnmixSettings
 
@@ -38,9 +40,13 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
         survey = survey_for(scene, settings)
 
     with site.journal.phase("endmembers"):
+        scene.transforms = transforms = transforms_for(scene, survey.sample.pixels, settings)
+        sample = transformed(survey.sample.pixels, transforms)
+        survey = replace(survey, sample=replace(survey.sample, pixels=sample))
         library = given.library and usable_library(given.library, scene.bands)
         found = _materials(scene, survey, settings, given, site.threads)
-        materials, sample = found.materials, survey.sample.pixels
+        causes = missing_steps(scene, sample, found.materials, library)
+        materials = tuple(in_physical_values(each, transforms) for each in found.materials)
         model = UnmixingModel(
             scene.bands,
             looked_up(materials, scene.bands, library) if library else materials,
@@ -51,7 +57,8 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
                 record.inputs[number].path or "": all_rules(cube)
                 for number, cube in scene.cubes.items()
             },
-            diagnostics=found.diagnostics,
+            diagnostics=(*causes, *found.diagnostics),
+            transforms=transforms,
         ).learned(sample)
 
         pure = found.pure

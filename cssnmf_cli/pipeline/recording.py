@@ -21,6 +21,7 @@ from cssnmf_cli.model.unmixing_model import UnmixingModel
 from cssnmf_cli.notices import Notice
 from cssnmf_cli.pipeline.draft import Draft, Site
 from cssnmf_cli.pipeline.job import Job
+from cssnmf_cli.pipeline.preprocessing import listed_steps
 from cssnmf_cli.pipeline.request import UnmixSettings
 from cssnmf_cli.pipeline.wording import RESULT_CODES, method_doubts
 
@@ -122,6 +123,7 @@ def completed_record(site: Site, draft: Draft) -> stored.RunRecord:
         settings=draft.record.settings | {"rank": model.rank},
         method_doubts=method_doubts(draft),
         merges=[[list(map(int, group)) for group in groups] for groups in model.merges],
+        transforms=listed_steps(draft.record.settings, model.transforms),
         map_scaling=model.scaling,
         misfit_floor=model.misfit_floor,
         timings=site.journal.timings() | (draft.record.timings if is_edit else {}),

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
@@ -24,6 +25,7 @@ MAX_RANK = 255  # the maps of labels hold a byte for each pixel
 #: The values of each setting that is a choice of words.
 CHOICES: dict[str, tuple[str, ...]] = {
     "abundances": tuple(KINDS),
+    "mixing": ("linear", "intimate"),
     "preset": tuple(PRESETS),
     "method": tuple(METHODS),
     "recipe": get_args(model.Recipe),
@@ -45,6 +47,7 @@ def _names(*kinds: Any) -> frozenset[str]:
 
 
 _ANY_METHOD = frozenset({"method", "rank", "scaling", "sample", "preset"})
+_ANY_ROUTE = {"abundances", "endmembers", "library", "seed", "baseline", "mixing", "angles"}
 _PUBLISHED = _ANY_METHOD | METHODS["cssnmf"].settings
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
@@ -112,6 +115,9 @@ class UnmixSettings:
     classes: str | tuple[str, ...] | None = None
     library: "Path | ArrayLike | None" = None
     seed: int = 0
+    baseline: bool = False
+    mixing: str = "linear"
+    angles: tuple[float, float] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -134,7 +140,7 @@ class UnmixSettings:
                 "give one or the other."
             )
         for name in given:
-            if name not in _APPLICABLE[route] | {"abundances", "endmembers", "library", "seed"}:
+            if name not in _APPLICABLE[route] | _ANY_ROUTE:
                 users = ", ".join(key for key, names in _APPLICABLE.items() if name in names)
                 by_preset = "preset" in given and route == "--recipe paper"
                 asked = f"--preset, which uses {route}" if by_preset else route
@@ -158,7 +164,8 @@ class UnmixSettings:
         """The command-line arguments that give these settings."""
         words: list[str] = []
         for name, value in self.options.items():
-            words += [flag(name)] if value is False else [flag(name), str(value)]
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+            words += [flag(name)] if isinstance(value, bool) else [flag(name), text]
         return words
 
 
@@ -173,6 +180,8 @@ def _route(given: Mapping[str, Any]) -> str:
 def _refuse_contradictions(given: Mapping[str, Any], route: str) -> None:
     if "classes" in given and not given.keys() & set(_SPECTRA):
         raise InputError("--classes groups the spectra of --endmembers or --known: give one.")
+    if "angles" in given and given.get("mixing") != "intimate":
+        raise InputError("--angles goes with --mixing intimate.")
     pairs = [("count", "threshold"), ("purity_angle", "refine")]
     for one, other in pairs:
         if one in given and other in given:
@@ -191,6 +200,8 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: options[name] for name in sorted(options) if options[name] is not None}
     if not checked_flag("refine", given.pop("refine", True)):
         given["refine"] = False
+    if checked_flag("baseline", given.pop("baseline", False)):
+        given["baseline"] = True
     return {name: _plain_value(name, value) for name, value in given.items()}
 
 
@@ -201,13 +212,21 @@ def _plain_value(name: str, value: Any) -> Any:
         return Path(value).absolute()
     if name == "regions" or (name == "library" and not _is_labelled(value)):
         wanted, value = "a file's path", type(value).__name__
-        value += ". A DataFrame or a DataArray, which names its spectra, also does" * (name == "library")
+        value += ". A DataFrame or a DataArray, which names its spectra, also does" * (
+            name == "library"
+        )
     elif name in CHOICES and not (isinstance(value, str) and value in CHOICES[name]):
         wanted = "one of " + ", ".join(CHOICES[name])
     elif name == "classes" and not (isinstance(value, str) and value.strip()):
         if labels := _labels(value):
             return labels
         wanted, value = "`name`, the name of a column, or a list of labels", repr(value)
+    elif name == "angles":
+        with suppress(TypeError, ValueError):
+            first, second = map(float, value.split(",") if isinstance(value, str) else value)
+            if 0 <= first < 90 and 0 <= second < 90:
+                return first, second
+        wanted = "two angles from 0 to under 90 degrees, such as 30,0"
     elif name == "sample" and isinstance(value, str) and value == "all":
         return value
     elif name in (*_COUNTS, "seed"):

@@ -17,6 +17,7 @@ from cssnmf_cli.io.result.load import Result, record_of
 from cssnmf_cli.io.result.model_files import ARTEFACTS, VARIATION, load_model
 from cssnmf_cli.io.result.record import RECORD, AppliedEntry, RunRecord
 from cssnmf_cli.io.result.tables import ENDMEMBERS
+from cssnmf_cli.model.material import spectra_of
 from cssnmf_cli.model.unmixing_model import UnmixingModel
 from cssnmf_cli.notices import collected, issue, warn
 from cssnmf_cli.pipeline.apply import apply
@@ -31,7 +32,7 @@ from cssnmf_cli.pipeline.resume import is_finished_by_another_version, resumed
 
 # The options for reading a cube. Some are part of the model. Others only suited its file, and are
 # tried on a new one. The rest, such as a window or a mask, are each cube's own.
-_OF_THE_MODEL = ("white", "dark", "absorbance", "keep")
+_OF_THE_MODEL = ("white", "dark", "absorbance", "keep", "scale", "offset", "bin")
 _OF_THE_FILE = ("variable", "axes", "nodata")
 _SETTLED = ("bands", "exclude_nm", "absorbance")
 
@@ -73,7 +74,7 @@ def usable_model(result: Result) -> UnmixingModel:
     model, record = load_model(result), record_of(result)
     lost = []
     if model.estimator is None:
-        spectra = [model.spectra, *(each.examples for each in model.fitted)]
+        spectra = [spectra_of(model.fitted), *(each.examples for each in model.fitted)]
         model = model.learned(np.vstack(spectra))
         lost.append("what the fractions had learned from its scene")
     elif any(each.merged for each in record.edits) and not model.parts:
@@ -120,6 +121,8 @@ def _with_the_models(options: CubeOptions, result: Result) -> CubeOptions:
     for name in given.intersection(_SETTLED):
         if getattr(options, name) != getattr(from_settings({name: settings.get(name)}), name):
             raise InputError(f"`{name}` is part of the model, so it cannot be given to apply.")
+    references, linear = {"white", "dark"}, {"scale", "offset"}  # either replaces the other
+    given |= linear if given & references else references if given & linear else set()
     names = [name for name in _OF_THE_MODEL if name not in given]
     try:
         theirs = from_settings({name: settings.get(name) for name in names})

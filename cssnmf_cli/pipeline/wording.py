@@ -74,7 +74,33 @@ WORDINGS = {
     "large_error": Wording(
         "the relative error is {relative_error_percent:.0f} %, though few pixels are fitted worse "
         "than their noise: the cube is very noisy, or a few pixels are extreme.",
-        "See where in residual.tif, and leave them out with --mask or --bands.",
+        "See residual.tif: leave extreme pixels out with --mask, or average noise with --bin.",
+    ),
+    "low_counts": Wording(
+        "a typical pixel has only {counts} counts. With such low counts, shot noise decides the "
+        "materials and their fractions.",
+        "Add up neighbouring pixels with --bin {side}.",
+    ),
+    "offset": Wording(
+        "every band seems to have a constant offset of about {level:.4g}, such as a camera's dark "
+        "level. It passes for a material, or makes the materials look alike.",
+        "Subtract it with --offset {subtracted:.4g}.",
+    ),
+    "offset_from_spectra": Wording(
+        "the cube has a constant offset of about {level:.4g} that the given spectra lack, so the "
+        "fractions are wrong. It probably holds raw counts.",
+        "Give its scale and offset, which seem to be near --scale {new_scale:.3g} "
+        "--offset {new_offset:.3g}.",
+    ),
+    "varying_baseline": Wording(
+        "the peaks lie on a smooth baseline that differs from pixel to pixel, as fluorescence or "
+        "scattering does. It passes for further materials, and distorts the endmembers.",
+        "Ignore it with --baseline.",
+    ),
+    "radiance": Wording(
+        "{cube} is radiance, but the given spectra look like reflectance, so fractions and names "
+        "from them are unreliable.",
+        "Correct the cube for the atmosphere first, or take the spectra from it with --regions.",
     ),
     "other_units": Wording(
         "{cube} is {times:.3g} times as bright as the scene that the model was fitted to, so its "
@@ -144,6 +170,12 @@ def _context(diagnostic: Diagnostic, draft: Draft, folder: Path) -> dict[str, An
         figures.get("highest"),
         draft.model.kind.cannot_fit,
     )
+    if "level" in figures:  # the options replace those that the cube was read with
+        settings: dict[str, Any] = draft.record.settings
+        scale, offset = settings.get("scale") or 1, settings.get("offset") or 0
+        gain = figures.get("scale", 1)
+        figures["subtracted"] = offset - figures["level"]
+        figures |= {"new_scale": gain * scale, "new_offset": gain * figures["subtracted"]}
     percents = {f"{k}_percent": 100 * v for k, v in figures.items() if isinstance(v, float | int)}
     return (
         figures

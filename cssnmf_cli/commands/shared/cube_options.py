@@ -15,7 +15,10 @@ from cssnmf_cli.io.cube.option_text import (
     parse_axes,
     parse_bands,
     parse_bounds,
+    parse_count,
+    parse_finite,
     parse_keep,
+    parse_scale,
     parse_shape,
     parse_wavelength_ranges,
     parse_window,
@@ -74,6 +77,19 @@ _PART = section(
 )
 _CALIBRATION = section(
     "Calibration",
+    click.option(
+        "--scale",
+        type=_Parsed("x", parse_scale),
+        help="Multiply the stored values by X, in place of the file's own scale.",
+    ),
+    click.option(
+        "--offset",
+        type=_Parsed("y", parse_finite),
+        help="Then add Y, in place of the file's own offset.",
+    ),
+    click.option(
+        "--bin", type=_Parsed("n", parse_count), help="Average N x N pixels, for less noise."
+    ),
     _file("--white", "A white frame or spectrum: use (raw - dark) / (white - dark)."),
     _file("--dark", "A dark frame or spectrum, which is subtracted."),
 )

@@ -127,6 +127,8 @@ class Source:
         The order of the stored array's axes, in a format that allows several.
     sample_names
         In a list of spectra, what the file calls each row; empty if it names none.
+    is_radiance
+        Whether the file says that it holds radiance.
     """
 
     format: str
@@ -142,6 +144,7 @@ class Source:
     ancillary_bands: Mapping[int, str] = field(default_factory=dict, repr=False)
     axes: Axes | None = None
     sample_names: tuple[str, ...] = field(default=(), repr=False)
+    is_radiance: bool = False
 
 
 def check_layout(layout: CubeLayout, name: object) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.io.cube.block import DEAD_DETECTOR, NOT_POSITIVE, Block
+from cssnmf_cli.model.preprocessing.transforms import flat_fielded, to_absorbance
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ class Calibration:
 
     def of(self, measured: np.ndarray, columns: np.ndarray, band_numbers: np.ndarray) -> np.ndarray:
         """Calibrate (..., columns, bands) into a new array, with NaN where there is no answer."""
-        return self._absorbed(self._corrected(measured, columns, band_numbers))
+        values = self._corrected(measured, columns, band_numbers)
+        return to_absorbance(values) if self.absorbance else values
 
     def apply(self, block: Block, columns: np.ndarray, band_numbers: np.ndarray) -> None:
         """Calibrate the block of a window with these columns, and leave out what cannot be."""
@@ -45,10 +47,9 @@ class Calibration:
             block.leave_out_gaps(~np.isfinite(block.pixels), DEAD_DETECTOR)
         if self.absorbance:
             block.leave_out_gaps(block.pixels <= 0, NOT_POSITIVE)
-            self._absorbed(block.pixels)
+            to_absorbance(block.pixels)
         block.pixels[~block.valid] = 0
 
-    @np.errstate(over="ignore", invalid="ignore")
     def _corrected(
         self, measured: np.ndarray, columns: np.ndarray, bands: np.ndarray
     ) -> np.ndarray:
@@ -56,16 +57,5 @@ class Calibration:
             frame = reference.frame()
             return (frame if len(frame) == 1 else frame[columns + self.first_column])[:, bands - 1]
 
-        dark = here(self.dark) if self.dark else np.float32(0)
-        values = np.subtract(measured, dark, order="C")
-        if self.white:
-            span = here(self.white) - dark
-            values /= np.where(span > 0, span, np.nan)
-        return values
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def _absorbed(self, values: np.ndarray) -> np.ndarray:
-        if self.absorbance:
-            values[values <= 0] = np.nan
-            np.subtract(0, np.log10(values, out=values), out=values)
-        return values
+        white, dark = (here(each) if each else None for each in (self.white, self.dark))
+        return flat_fielded(measured, white, dark)

@@ -13,6 +13,7 @@ from cssnmf_cli.io.base.request import AXIS_NAMES, Axes, Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.cube.cube import MARKED_BAD, Cube
 from cssnmf_cli.io.cube.decoding import stored_value
+from cssnmf_cli.io.cube.opening.binning import binned
 from cssnmf_cli.io.cube.opening.masks import open_mask
 from cssnmf_cli.io.cube.opening.part import chosen_part
 from cssnmf_cli.io.cube.opening.raw_counts import hint_at_references
@@ -51,6 +52,7 @@ def open_cube(
     _check_fit(found, options, name)
     if wavelengths_nm is not None:
         found = _with_wavelengths(found, wavelengths_nm, name)
+    found = _rescaled(found, options)
     layout = found.layout
     if path and not layout.is_image:
         warn(
@@ -68,7 +70,8 @@ def open_cube(
     cube = _choose_bands(replace(cube, mask=mask, exclude_mask=exclude_mask), options)
     if options.white is None and options.dark is None:
         hint_at_references(cube)
-    return chosen_part(replace(cube, calibration=open_calibration(cube, options)), options)
+    cube = chosen_part(replace(cube, calibration=open_calibration(cube, options)), options)
+    return binned(cube, options.bin) if options.bin and options.bin > 1 else cube
 
 
 def whole_cube(source: Source, path: Path | None) -> Cube:
@@ -100,6 +103,14 @@ def _with_wavelengths(source: Source, given: ArrayLike, name: str) -> Source:
         raise InputError(f"{name}: every one of wavelengths_nm must be a number above 0.")
     # The file's widths belong to its own wavelengths, and may be in their wrong unit too.
     return replace(source, layout=replace(source.layout, wavelengths_nm=centres, fwhm_nm=None))
+
+
+def _rescaled(source: Source, options: CubeOptions) -> Source:
+    """With --scale and --offset, each in place of the file's own."""
+    count = source.layout.bands
+    gains = source.gains if options.scale is None else np.full(count, options.scale)
+    offsets = source.offsets if options.offset is None else np.full(count, options.offset)
+    return replace(source, gains=gains, offsets=offsets)
 
 
 def _never_stored(value: float, dtype: str) -> bool:

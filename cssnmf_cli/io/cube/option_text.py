@@ -55,6 +55,24 @@ def parse_number(text: str) -> float:
         raise InputError(f"{text!r} is not a number") from None
 
 
+def parse_finite(text: str) -> float:
+    if not math.isfinite(number := parse_number(text)) or abs(number) > 1e30:
+        raise InputError(f"{text!r} is not a finite number")
+    return number
+
+
+def parse_scale(text: str) -> float:
+    if abs(number := parse_finite(text)) < 1e-30:
+        raise InputError("a scale of 0 would leave nothing")
+    return number
+
+
+def parse_count(text: str) -> int:
+    if not re.fullmatch(r"\s*[1-9]\d{0,8}\s*", text):
+        raise InputError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
 def parse_shape(text: str) -> tuple[int, int]:
     """Read `ROWSxCOLUMNS`."""
     found = re.fullmatch(r"\s*([1-9]\d{0,11})\s*[xX\u00d7,]\s*([1-9]\d{0,11})\s*", text)

@@ -16,9 +16,12 @@ from cssnmf_cli.io.cube.option_text import (
     parse_axes,
     parse_bands,
     parse_bounds,
+    parse_count,
+    parse_finite,
     parse_keep,
     parse_name,
     parse_number,
+    parse_scale,
     parse_shape,
     parse_wavelength_ranges,
     parse_window,
@@ -71,6 +74,10 @@ class CubeOptions:
         Reference frames, or one spectrum each: values become (raw - dark) / (white - dark).
     absorbance
         Use -log10 of the values, after any `white` and `dark`.
+    scale, offset
+        A value is stored x `scale` + `offset`. Each takes the place of the file's own.
+    bin
+        Average squares of so many pixels a side.
 
     Each may also be text, as on the command line. A mask may also be an array of (rows, columns),
     and a reference one of (rows, columns, bands), (columns, bands) or (bands,). Options are equal
@@ -96,6 +103,9 @@ class CubeOptions:
     white: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     dark: "Path | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     absorbance: bool = False
+    scale: float | None = _option(parse_scale)
+    offset: float | None = _option(parse_finite)
+    bin: int | None = _option(parse_count)
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -103,6 +113,12 @@ class CubeOptions:
                 object.__setattr__(self, each.name, _checked(each, value))
         if self.window and self.bounds:
             raise InputError("give --window or --bounds, not both: each says which part to read.")
+        is_rescaled = self.scale is not None or self.offset is not None
+        if is_rescaled and (self.white is not None or self.dark is not None):
+            raise InputError(
+                "--white and --dark are in the cube's stored units, and take the place of --scale "
+                "and --offset: give one pair or the other."
+            )
         for one, other, outcome in _OPPOSITES:
             paths = [each for each in (getattr(self, one), getattr(self, other)) if _is_path(each)]
             if len(paths) == 2 and os.path.realpath(paths[0]) == os.path.realpath(paths[1]):

@@ -16,6 +16,7 @@ from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.linalg import scale_pixels, unit_columns
 from cssnmf_cli.model.material import Material, Origin, PurePixels, spectra_of
 from cssnmf_cli.model.preprocessing.artefacts.rules import Rules
+from cssnmf_cli.model.preprocessing.transforms import from_entries
 from cssnmf_cli.model.unmixing_model import UnmixingModel
 
 VARIATION = "variation.npz"
@@ -58,6 +59,7 @@ def load_model(result: Result) -> UnmixingModel:
             record.misfit_floor,
             rules=_rules(result) if ARTEFACTS in record.files else {},
             diagnostics=tuple(map(_diagnostic, record.method_doubts)),
+            transforms=tuple(from_entries(record.transforms, record.bands.band_numbers)),
         )
         if record.merges:
             parts = _with_variation(_parts(arrays, len(result.bands)), arrays, "part_")

@@ -200,6 +200,7 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     rank_choice: RankEntry | None
     method_doubts: list[MethodDoubt] = []
     merges: list[list[list[int]]] = []
+    transforms: list[dict[str, Any]] = []
     map_scaling: Scaling
     misfit_floor: float
     versions: dict[str, str]

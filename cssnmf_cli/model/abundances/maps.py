@@ -8,6 +8,7 @@ import numpy as np
 from cssnmf_cli.model.abundances.estimator import PixelFit
 from cssnmf_cli.model.abundances.storing import classes_of, stored
 from cssnmf_cli.model.linalg import singular_directions
+from cssnmf_cli.model.preprocessing.artefacts.measures import MANY_BANDS, Levels
 
 #: A residual of this share of the pixel is an angle of 0.1 radians: the usual limit up to which
 #: spectral angle mapping takes two spectra for one material.
@@ -68,11 +69,14 @@ def maps_of(
 def misfit_floor(pixels: np.ndarray, rank: int) -> float:
     """The root-mean-square residual that noise, or the darkness of a pixel, would explain.
 
-    Noise is what the median singular direction beyond the rank holds. A dark pixel's residual is
-    weighed against the scene's typical brightness, and not against its own.
+    Noise is what the median singular direction beyond the rank holds or, if that is more, what the
+    other bands cannot predict of each. A dark pixel's residual is weighed against
+    the scene's typical brightness, and not against its own.
     """
     few = pixels[:: -(-len(pixels) // _FLOOR_PIXELS), :: -(-pixels.shape[1] // _FLOOR_BANDS)]
     few = few.astype(np.float64)
     beyond = singular_directions(few.T)[1][rank:]
     noise = math.sqrt(np.median(beyond) / max(few.shape)) if len(beyond) else 0.0
+    if len(beyond) >= MANY_BANDS + rank:  # shot noise lies in the bands of the peaks
+        noise = max(noise, math.sqrt(np.mean(Levels.of(few).band_noise ** 2)))
     return max(2 * noise, POOR_FIT * math.sqrt(np.median(np.square(few).mean(axis=1))))

@@ -81,6 +81,8 @@ class _Mapper:
             window, valid = tile.window, tile.block.valid
             values, totals = model.fit_pixels(tile.pixels, valid)
             parts.append(totals)
+            if model.transforms:
+                values["residual"] = model.physical_residual(values, tile.block.pixels)
             sums = sums + area_sums(values, valid, ground.of(window) if ground else None)
             values = model.after_merges(values)
             values["pure_pixels"] = self.pure(tile) if self.pure else np.zeros(window.size, "u1")
@@ -88,6 +90,8 @@ class _Mapper:
                 whole[window.within(patch).slices] = values[name].reshape(*window[2:], -1)
             if self.tallies:
                 tallies.append(Tally.of(tile.block))
+                for each in model.transforms[:1]:
+                    each.require_suitable(tile.block.pixels, cube.name)
             if tile.number in self.steps and (found := window.on_grid(self.steps[tile.number])):
                 image = tile.block.pixels.reshape(*window[2:], -1)
                 spectra.append((found[0], image[found[1]].copy()))

@@ -61,6 +61,7 @@ def refitted(site: Site, draft: Draft, old: Path, groups: Groups) -> Draft:
             scene.cubes[number] = replace(cube, keep=(*cube.keep, "noisy-bands", "dead-bands"))
         with collected():  # the result has them
             survey(scene, 0)
+    scene.transforms = draft.model.transforms
     priority = uniform_priority(seed, tuple(scene.cubes))
     sample = draw(scene, "Reading", AUTOMATIC_SAMPLE, priority)[0]
     draft = apply(site, replace(draft, model=draft.model.learned(sample.pixels)))

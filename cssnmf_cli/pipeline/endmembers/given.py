@@ -106,6 +106,9 @@ def given_materials(
     That of a class is the mean of its spectra.
     """
     values, pixels = match_to_bands(given, scene.bands).values, surveyed.sample.pixels
+    for each in scene.transforms:
+        each.require_suitable(values, given.source)
+        values = each.forward(values)
     groups, kind = grouped(given, bool(settings.classes)), KINDS[settings.abundances]
     spectra = np.array([values[group].mean(axis=0) for group in groups])
     names = distinct([given.names[group[0]] for group in groups], "{} {}")

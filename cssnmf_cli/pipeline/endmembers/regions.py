@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cssnmf_cli.io.vector.shapes import Shapes
 from cssnmf_cli.model.abundances.adaptive.learning import examples_among
 from cssnmf_cli.model.endmembers.known import without_strays
 from cssnmf_cli.model.material import Material, PurePixels
+from cssnmf_cli.model.preprocessing.transforms import transformed
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.sampling import Priority, uniform_priority
 from cssnmf_cli.passes.sweep import Scene, Tile
@@ -89,6 +90,7 @@ def _marked_pixels(scene: Scene, shapes: Shapes, seed: int) -> list[Sample]:
     if not (picked := [part for each in parts.values() for part in each]):
         raise InputError(f"{shapes.files[0]}: its shapes miss the part of {scene.name} in use.")
     whole = Sample.joined([sample for sample, _ in picked])
+    whole = replace(whole, pixels=transformed(whole.pixels, scene.transforms))
     order = np.lexsort((whole.places, whole.numbers))  # whatever the tiles were
     labels = np.concatenate([labels for _, labels in picked])[order]
     return [whole.take(order[labels == label]) for label in range(1, len(sizes))]
