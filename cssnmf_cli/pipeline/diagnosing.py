@@ -26,7 +26,7 @@ _LARGE_ERROR = 0.25
 _BRIGHTER, _DARKER = 8, 30
 # The parts of one scene differ by less than this in how well its model fits them.
 _WORSE = 2
-_CAUSES = ("low_counts", "offset_from_spectra", "radiance")
+_CAUSES = ("low_counts", "offset_from_spectra", "radiance", "varying_baseline")
 
 
 def diagnose(draft: Draft) -> list[Diagnostic]:

@@ -30,7 +30,7 @@ def reflectance_residual(
     a: np.float32,
     b: np.float32,
 ) -> np.ndarray:
-    """Each pixel's root-mean-square distance from the mixture `weights` @ `endmembers` of albedos."""
+    """Each pixel's RMS distance from the mixture `weights` @ `endmembers` of albedos."""
     residual, mixed = np.empty(len(reflectance), np.float32), np.empty_like(endmembers[0])
     one, two = np.float32(1), np.float32(2)
     for pixel in range(len(reflectance)):

@@ -10,7 +10,7 @@ from cssnmf_cli.model.linalg import singular_directions
 from cssnmf_cli.model.preprocessing.artefacts.measures import FITTED_PIXELS, MANY_BANDS, Levels
 from cssnmf_cli.model.preprocessing.transforms import polynomials
 
-# A fraction from N counts is uncertain by about 0.5 / sqrt(N): 0.07 at the first, 0.05 at the second.
+# A fraction from N counts is uncertain by about 0.5 / sqrt(N): here by 0.07 and 0.05.
 _FEW_COUNTS, _ENOUGH_COUNTS = 50, 100
 # An offset below this share of the signal hardly changes a fraction.
 _MATTERS = 0.05
@@ -19,10 +19,12 @@ _FLAT = 0.02
 _DARKEST_SHARE, _QUIET_SHARE = 0.02, 0.2
 # An offset explains a misfit if it leaves this share of it, and varies this little between pixels.
 _LEFT, _STEADY = 0.4, 0.25
+# Light and concentration vary by less than this factor.
+_OTHER_UNITS = 10
 # A baseline's polynomial has at least the degree that is usual in Raman spectroscopy. Each term
 # needs this many bands, or it would fit the peaks.
 _USUAL_DEGREE, _HIGHEST_DEGREE, _BANDS_A_TERM = 4, 12, 8
-# A term is kept if it varies by this share of the peaks, and a baseline is told of above the second.
+# As shares of the peaks: the variation for which a term is removed, and that for a warning.
 _VARIES, _SPOILS = 0.02, 0.25
 # Peaks make a spectrum skewed upwards. Reflectance, whose features are dips, stays far below this.
 _PEAKED = 1.0
@@ -43,7 +45,7 @@ def low_counts(sample: np.ndarray) -> list[Diagnostic]:
 
 
 def own_offset(sample: np.ndarray) -> list[Diagnostic]:
-    """One level in all bands of the darkest pixels, or in all pixels of the bands without signal."""
+    """One level in all bands of the darkest pixels, or in all the bands without signal."""
     few = sample[:FITTED_PIXELS].astype(np.float64)
     if len(few) < _FEWEST_PIXELS or few.shape[1] < MANY_BANDS:
         return []
@@ -53,7 +55,7 @@ def own_offset(sample: np.ndarray) -> list[Diagnostic]:
     for part in darkest, quiet:
         if part.shape[1] < max(_QUIET_SHARE * few.shape[1], 4):
             continue
-        means = part.mean(axis=0)
+        means = np.median(part, axis=0)
         level, by_chance = float(np.median(means)), np.median(part.std(axis=0)) / len(part) ** 0.5
         is_flat = np.quantile(np.abs(means - level), 0.75) < _FLAT * abs(level) + by_chance
         above = np.sqrt(np.mean((few - level) ** 2))
@@ -77,8 +79,8 @@ def offset_from_spectra(sample: np.ndarray, endmembers: np.ndarray) -> list[Diag
     gain = float(np.median(weights.sum(axis=0)))
     if not (explains and matters and high - low < _STEADY * abs(level) and gain > 0):
         return []
-    figures = {"level": float(level), "scale": 1 / gain, "offset": float(-level / gain)}
-    return [Diagnostic("offset_from_spectra", figures=figures)]
+    scale = 1.0 if 1 / _OTHER_UNITS < gain < _OTHER_UNITS else 1 / gain
+    return [Diagnostic("offset_from_spectra", figures={"level": float(level), "scale": scale})]
 
 
 def varying_baseline(sample: np.ndarray, positions: tuple[int, ...]) -> list[Diagnostic]:

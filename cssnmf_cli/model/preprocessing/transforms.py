@@ -18,7 +18,7 @@ from cssnmf_cli.model.material import Material
 
 # Sunlit snow and glints reach 1.5 in places. Noise and the atmosphere's correction reach -0.05.
 _BRIGHTEST, _DARKEST, _MANY_VALUES = 1.5, -0.05, 0.1
-_RESTING_ROUNDS = 100
+_RESTING_ROUNDS = 300
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -133,9 +133,11 @@ class Baseline(Transform):
         It is fitted to the spectrum with its peaks cut off, again and again (Zhao et al., 2007).
         """
         basis, floor = self.basis, values[0].astype(np.float64)
+        # The standard deviation of white noise, from the median of its second differences.
+        noise = np.median(np.abs(np.diff(floor, 2))) / (0.6745 * math.sqrt(6))
         for _ in range(_RESTING_ROUNDS):
             smooth = floor @ basis.T @ basis
-            floor = np.minimum(floor, smooth + np.std(floor - smooth))
+            floor = np.minimum(floor, smooth + noise)
         return values - smooth
 
     def fit_beside(self, fits: np.ndarray, pixels: np.ndarray) -> np.ndarray:

@@ -75,4 +75,5 @@ def _is_only_noise(dark: np.ndarray) -> bool:
     shape = min(mean.var() / noise**2, (mean / deviations).var())
     by_chance = (1 + 4 * np.sqrt(2 / bands)) / count
     together = dark.mean(axis=1).var() * bands / noise**2
-    return bool(abs(mean.mean()) < level * noise and shape < _SHAPE**2 + by_chance and together < 3)
+    # No material is below zero in every band: such a level is that of too large an --offset.
+    return bool(mean.mean() < level * noise and shape < _SHAPE**2 + by_chance and together < 3)
