@@ -26,8 +26,10 @@ _OTHER_UNITS = 10
 _USUAL_DEGREE, _HIGHEST_DEGREE, _BANDS_A_TERM = 4, 12, 8
 # As shares of the peaks: the variation for which a term is removed, and that for a warning.
 _VARIES, _SPOILS = 0.02, 0.25
-# Peaks make a spectrum skewed upwards. Reflectance, whose features are dips, stays far below this.
-_PEAKED = 1.0
+# Peaks make a spectrum skewed upwards. The features of reflectance are mostly dips.
+_PEAKED = 0.5
+# In reflectance, a material's sharp features predict all but a small share of the smooth variation.
+_UNRELATED = 0.4
 _PEAK_DIRECTIONS, _FEWEST_PIXELS = 10, 24
 
 
@@ -87,9 +89,9 @@ def varying_baseline(sample: np.ndarray, positions: tuple[int, ...]) -> list[Dia
     """The spectra have peaks, and a smooth part that those peaks do not account for."""
     if len(sample) < _FEWEST_PIXELS or len(positions) < _BANDS_A_TERM * (_USUAL_DEGREE + 1):
         return []
-    free, skewness = _free_terms(sample, positions)
+    free, share, skewness = _free_terms(sample, positions)
     size = float(np.linalg.norm(free))
-    if skewness < _PEAKED or size < _SPOILS:
+    if skewness < _PEAKED or size < _SPOILS or share < _UNRELATED:
         return []
     return [Diagnostic("varying_baseline", figures={"times": size})]
 
@@ -102,8 +104,8 @@ def baseline_degree(sample: np.ndarray, positions: tuple[int, ...]) -> int:
     return max([usual, *np.flatnonzero(_free_terms(sample, positions)[0] > _VARIES).tolist()])
 
 
-def _free_terms(sample: np.ndarray, positions: tuple[int, ...]) -> tuple[np.ndarray, float]:
-    """How much each polynomial's term varies on its own; and the skewness of the peaks.
+def _free_terms(sample: np.ndarray, positions: tuple[int, ...]) -> tuple[np.ndarray, float, float]:
+    """How much each term varies on its own, that as a share of all, and the peaks' skewness.
 
     A pixel is its terms and a remainder, which holds the peaks. A material adds to both, so a
     regression on the remainder's leading directions predicts its terms. What that leaves of a term,
@@ -118,4 +120,9 @@ def _free_terms(sample: np.ndarray, positions: tuple[int, ...]) -> tuple[np.ndar
     noise = basis**2 @ Levels.of(few).band_noise ** 2
     length, mean = np.mean(peaks**2) * few.shape[1] or 1.0, peaks.mean(axis=0)
     skewness = np.mean(mean**3) / (np.mean(mean**2) or 1.0) ** 1.5
-    return np.sqrt(np.maximum(left - 4 * noise, 0) / length), float(skewness)
+    free = np.maximum(left - 4 * noise, 0)
+    return (
+        np.sqrt(free / length),
+        float(free.sum() / (terms.var(axis=0).sum() or 1)),
+        float(skewness),
+    )
