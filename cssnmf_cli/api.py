@@ -4,8 +4,6 @@ The package's `evaluate` is that of evaluation/scoring.py, whose libraries unmix
 """
 
 import os
-import shutil
-import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from numpy.typing import ArrayLike
 
 from cssnmf_cli.errors import InputError, checked_flag
+from cssnmf_cli.io.base.temporary import TemporaryFolder
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
@@ -246,11 +245,11 @@ def _written(
         if not isinstance(output, str | os.PathLike):
             raise InputError(f"output must be a folder's path, not {output!r}.")
         return run(Destination(Path(output), overwrite, resume, _write_report if report else None))
-    home = tempfile.mkdtemp(prefix="cssnmf-")
+    home = TemporaryFolder()
     try:
-        result = run(Destination(Path(home, "result")))
+        result = run(Destination(home.path / "result"))
     except BaseException:
-        shutil.rmtree(home, ignore_errors=True)
+        home.remove()
         raise
     _remove_with_last(home, result.cubes)
     return result
@@ -262,12 +261,12 @@ def _write_report(folder: Path, cubes: dict[int, Cube], spectra: dict[int, Overv
     write_report(folder, cubes, spectra)
 
 
-def _remove_with_last(folder: str, users: Sequence[object]) -> None:
+def _remove_with_last(folder: TemporaryFolder, users: Sequence[object]) -> None:
     """Remove `folder` once none of its `users` is left, or else when Python exits."""
     finalizers: list[weakref.finalize] = []
 
     def remove() -> None:
         if not any(finalizer.alive for finalizer in finalizers):
-            shutil.rmtree(folder, ignore_errors=True)
+            folder.remove()
 
     finalizers += (weakref.finalize(user, remove) for user in users)

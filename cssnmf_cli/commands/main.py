@@ -14,6 +14,8 @@ import click
 from cssnmf_cli import __version__
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.errors import CssnmfError
+from cssnmf_cli.io.base.temporary import remove_abandoned_folders
+from cssnmf_cli.io.base.workspace import ENDING_SIGNALS
 
 # Each is the function of that name in the module of that name, in this package.
 COMMANDS = {
@@ -48,6 +50,7 @@ class _Commands(click.Group):
         # Names are users' text, and redirected output on Windows is in a narrow code page.
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
             sys.stdout.reconfigure(errors="backslashreplace")
+        remove_abandoned_folders()
         try:
             with _unwinding_on_termination(), console.plain_warnings():
                 return super().invoke(ctx)
@@ -77,19 +80,24 @@ def _explain(error: Exception) -> str:
 
 @contextmanager
 def _unwinding_on_termination() -> Iterator[None]:
-    """Turn SIGTERM into an exception, so that unfinished output is cleared away."""
+    """Turn SIGTERM and SIGHUP into an exception, so that unfinished output is cleared away."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def leave(number: int, frame: object) -> None:
+        for each in heeded:  # a closed terminal sends two, and the second would stop the clearing
+            signal.signal(each, signal.SIG_IGN)
         raise SystemExit(128 + number)
 
-    previous = signal.signal(signal.SIGTERM, leave)
+    # `nohup` asks for SIGHUP to be ignored.
+    heeded = [each for each in ENDING_SIGNALS if signal.getsignal(each) != signal.SIG_IGN]
+    previous = {each: signal.signal(each, leave) for each in heeded}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for each, handler in previous.items():
+            signal.signal(each, handler)
 
 
 @click.group(

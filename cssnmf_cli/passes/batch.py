@@ -9,6 +9,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.ranges import format_ranges
+from cssnmf_cli.io.base.text import readable_name
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.opening.references import disagreeing_band
 from cssnmf_cli.io.cube.screening import Screening
@@ -24,7 +25,8 @@ def map_folders(paths: Sequence[Path | None]) -> list[str]:
     """Where each cube's maps go within the result: its stem, numbered where stems collide."""
     if len(paths) == 1:
         return ["."]
-    stems = [(path and path.stem.strip(". ")) or "cube" for path in paths]
+    # GDAL writes only to names that are valid UTF-8, which one in Latin-1 is not.
+    stems = [(path and readable_name(path.stem).strip(". ")) or "cube" for path in paths]
     stems = [stem.replace(".", "_") if stem.endswith(_RESULT_SUFFIXES) else stem for stem in stems]
     return distinct(stems, "{}-{}")
 

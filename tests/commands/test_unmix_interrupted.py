@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+from cssnmf_cli.commands.main import _unwinding_on_termination
+from cssnmf_cli.io.base.workspace import signals_deferred
 from tests.pipeline import scenes
 from tests.pipeline.scenes import QUICK_FLAGS, contents, cssnmf
 
@@ -26,11 +28,13 @@ def start(*words, **options):
 
 
 @pytest.mark.parametrize(
-    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+    ("number", "status"),
+    [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129), (signal.SIGKILL, -9)],
 )
 def test_a_signal(tmp_path, arguments, number, status):
     def heed_ctrl_c():  # a shell starts its background jobs deaf to it
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
     before = contents(tmp_path)
     endless = ["--overwrite", "-v", "--iterations", 10**9]
@@ -68,3 +72,13 @@ def test_overwrite_removes_stale_files_of_ours_and_none_of_the_users(tmp_path, a
     cssnmf(*arguments, "--overwrite", "--abundances", "fcls")
     assert contents(out).keys() == {"notes.txt", *scenes.record(out)["files"]}
     assert not (out / "brightness.tif").exists()
+
+
+def test_under_nohup_a_hangup_is_ignored():
+    previous = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with _unwinding_on_termination(), signals_deferred():
+            signal.raise_signal(signal.SIGHUP)
+        assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, previous)

@@ -1,3 +1,5 @@
+import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -162,3 +164,36 @@ def test_python_callers_are_warned_of_a_failed_cube(cubes, tmp_path):
     assert result.cubes[0].read().shape == (scenes.ROWS, scenes.COLUMNS, 3)
     with pytest.raises(InputError, match="no such file"):
         result.cubes[1].read()
+
+
+def test_a_cube_that_is_rewritten_at_the_same_size_during_the_run_is_an_error(cubes, out):
+    def progress(step):
+        if step.task == "Mapping":
+            write_scene(cubes[0].with_suffix(".img"), mixture(seed=9)[::-1])
+
+    with pytest.raises(InputError, match=r"a\.(img|hdr): it changed while it was being read"):
+        unmix(cubes[0], out, progress=progress, **OPTIONS)
+    assert not out.exists()
+    with pytest.warns(ResultWarning, match="it changed"):
+        unmix(cubes, out, progress=progress, **OPTIONS)
+    assert statuses(out) == ["failed", "done", "done"]
+
+
+def test_resume_has_nothing_to_do_on_a_whole_result_of_an_earlier_release(cubes, out):
+    cssnmf("unmix", *cubes, "-o", out, *FLAGS)
+    stored = record(out)
+    stored["versions"]["cssnmf"] = "0.1.0"
+    (out / "run.json").write_text(json.dumps(stored))
+    before = scenes.contents(out)
+    cssnmf("unmix", *cubes, "-o", out, *FLAGS, "--resume")
+    assert scenes.contents(out) == before
+    assert "other cubes" in scenes.refusal("unmix", *cubes[:2], "-o", out, *FLAGS, "--resume")
+    (out / "b/abundances.tif").unlink()
+    assert "another version" in scenes.refusal("unmix", *cubes, "-o", out, *FLAGS, "--resume")
+
+
+def test_a_name_in_latin_1_gets_a_folder_that_gdal_can_write(cubes, out):
+    latin = write_scene(out.with_name(os.fsdecode(b"caf\xe9.img")))
+    cssnmf("unmix", cubes[0], latin, "-o", out, *scenes.QUICK_FLAGS)
+    np.testing.assert_array_equal(read_map(out / "caf\u00e9"), read_map(out / "a"))
+    assert load_result(out).cubes[1].path == latin

@@ -1,11 +1,13 @@
 """Failures of the system or of a library, as errors that name the file and say what to do."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from cssnmf_cli.errors import InputError, OutputError
+from cssnmf_cli.io.base.limits import LEAST_WRITTEN_SHARE, MAX_UNWRITTEN_VALUES
 
 
 @contextmanager
@@ -31,6 +33,16 @@ def require_size(path: Path, described: int) -> None:
         raise InputError(
             f"{path}: it holds {size} bytes, but its header describes {described}. "
             "The file is cut short."
+        )
+
+
+def require_written(name: object, variable: str, shape: tuple[int, ...], written: int) -> None:
+    """Refuse an array of which so few values were `written` that the work would be all on fill."""
+    size = math.prod(shape)
+    if size - written > MAX_UNWRITTEN_VALUES and written < LEAST_WRITTEN_SHARE * size:
+        raise InputError(
+            f"{name}: `{variable}` claims {' x '.join(map(str, shape))} values, but holds only "
+            f"{written:,}. It was never filled, or its size is wrong: write it again."
         )
 
 

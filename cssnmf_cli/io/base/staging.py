@@ -7,18 +7,13 @@ from a file that is replaced goes with that file.
 import filecmp
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 from cssnmf_cli.errors import OutputError, ResultWarning
 from cssnmf_cli.io.base.derived_files import derived_files
-from cssnmf_cli.io.base.workspace import (
-    is_missing,
-    locked_workspace,
-    remove_if_empty,
-    signals_deferred,
-    workspace_name,
-)
+from cssnmf_cli.io.base.swap import finish_killed_swap, swap
+from cssnmf_cli.io.base.workspace import locked_workspace, workspace_name
 from cssnmf_cli.notices import warn
 
 
@@ -47,13 +42,14 @@ def staged_file(
             if os.path.lexists(path) and not overwrite:
                 raise OutputError(f"{path} exists: choose another name, or add --overwrite")
 
+    finish_killed_swap(target, target.parent)
     check([target, *sidecars])
     with locked_workspace(target, target.parent) as workspace:
         yield workspace / "new" / target.name
         names = sorted(_files_in(workspace / "new"), key=lambda name: name == Path(target.name))
         check([target.parent / name for name in names])
         stale = _derived(target.parent, names)
-        _swap(workspace, target.parent, [*stale, *names] if overwrite else names, names)
+        swap(workspace, target.parent, [*stale, *names] if overwrite else names, names)
     if stale and not overwrite:
         warn(
             f"{', '.join(str(target.parent / name) for name in stale)}: left from an earlier "
@@ -109,6 +105,7 @@ def staged_folder(
         _refuse_inputs([target / name for name in ours + _derived(target, ours)], inputs)
         return ours
 
+    finish_killed_swap(target, target)
     ours = replaceable()
     _refuse_others(target, set(expected) - {*ours, *_derived(target, ours)})
     home = target if target.is_dir() else target.parent
@@ -127,7 +124,7 @@ def staged_folder(
         old = [name for name in stale + old if name not in still_true]
         _refuse_inputs([target / name for name in old], inputs)
         _refuse_others(target, set(names) - set(old))
-        _swap(workspace, target, old, names)
+        swap(workspace, target, old, names)
 
 
 def _refuse_others(folder: Path, names: set[Path]) -> None:
@@ -159,19 +156,3 @@ def _derived(folder: Path, names: list[Path]) -> list[Path]:
 
 def _same_content(new: Path, old: Path) -> bool:
     return old.is_file() and (new.samefile(old) or filecmp.cmp(new, old, shallow=False))
-
-
-def _swap(workspace: Path, folder: Path, old: list[Path], new: list[Path]) -> None:
-    """Move the files `old` out of `folder`, last first, and `new` in; undo it all on failure."""
-    moves = [(folder / name, workspace / "old" / name) for name in reversed(old)]
-    moves = [move for move in moves if not is_missing(move[0]) and not move[0].is_dir()]
-    moves += [(workspace / "new" / name, folder / name) for name in new]
-    with signals_deferred(), ExitStack() as undo:
-        for source, destination in moves:
-            destination.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(destination)
-            undo.callback(destination.replace, source)
-        undo.pop_all()
-        for name in old:
-            if len(name.parts) > 1:
-                remove_if_empty(folder / name.parent)

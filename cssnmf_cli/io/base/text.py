@@ -70,6 +70,11 @@ def _tidy(text: str) -> str:
     return re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a\0")
 
 
+def readable_name(name: str) -> str:
+    """A file's name, with any bytes that are not UTF-8 read as Windows' Latin-1."""
+    return _NOT_UTF8.sub(_as_windows_latin, name)
+
+
 def is_unicode(raw: bytes) -> bool:
     """Whether `decode` reads all of `raw` without assuming a code page."""
     return bool(_wide_encoding(raw)) or not _NOT_UTF8.search(raw.decode(errors="surrogateescape"))

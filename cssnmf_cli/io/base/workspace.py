@@ -19,6 +19,10 @@ from cssnmf_cli.errors import OutputError
 
 _WRITE_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS}
 _OVERTAKEN = {errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST}  # another run moved its folder first
+#: What asks a process to end. A closed terminal sends SIGHUP, which Windows lacks.
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+#: The moves of a swap that has begun.
+JOURNAL = "swap.json"
 _LOCK = "lock"
 _ATTEMPTS = 20
 
@@ -38,10 +42,11 @@ def locked_workspace(
     with ExitStack() as cleanup:
         try:
             workspace, lock = _claim(target, home, cleanup)
-            if checkpoint and not resume:
+            if checkpoint and (not resume or is_missing(workspace / "new")):
                 (workspace / checkpoint).unlink(missing_ok=True)
             if not (checkpoint and (workspace / checkpoint).exists()):
-                shutil.rmtree(workspace / "new", ignore_errors=True)
+                for name in "new", "old":
+                    shutil.rmtree(workspace / name, ignore_errors=True)
             (workspace / "new").mkdir(exist_ok=True)
         except OSError as error:
             raise _unwritable(target, error) from error
@@ -112,7 +117,9 @@ def _locked(file: BinaryIO) -> bool:
 def _remove(workspace: Path, lock: BinaryIO) -> None:
     """Empty the workspace under the lock. NFS and Windows let only a closed file be removed."""
     with suppress(OSError):
-        for entry in [entry for entry in workspace.iterdir() if entry.name != _LOCK]:
+        # If this is cut short, no checkpoint outlives the journal, nor the journal its files.
+        entries = [entry for entry in workspace.iterdir() if entry.name != _LOCK]
+        for entry in sorted(entries, key=lambda each: (each.is_dir(), each.name == JOURNAL)):
             if entry.is_dir():
                 shutil.rmtree(entry, ignore_errors=True)
             else:
@@ -144,19 +151,19 @@ def remove_if_empty(folder: Path) -> None:
 
 @contextmanager
 def signals_deferred() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block ends."""
+    """Hold Ctrl-C and the ending signals back until the block ends."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     held: list[int] = []
     handlers = {
         number: signal.signal(number, lambda number, frame: held.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (signal.SIGINT, *ENDING_SIGNALS)
     }
     try:
         yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
+        for number in dict.fromkeys(held):  # the first may be one that is ignored
+            signal.raise_signal(number)

@@ -1,9 +1,7 @@
 """The files of a product, whether it is a folder, a zip or a tar."""
 
-import shutil
 import tarfile
 import tempfile
-import weakref
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -17,6 +15,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading, unpacking
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
+from cssnmf_cli.io.base.temporary import TemporaryFolder
 
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError, KeyError)
 _UNPACKED = RecentCache(2)
@@ -131,26 +130,18 @@ def only_one(found: list[Member], path: Path, what: str) -> Member | None:
     return found[0] if found else None
 
 
-class _Unpacked:
-    """A temporary folder that is gone when this object or the process is."""
-
-    def __init__(self) -> None:
-        self.folder, self.files = Path(tempfile.mkdtemp(prefix="cssnmf-")), RecentCache(2**16)
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
-
-
 @contextmanager
 def unpacked(member: Member) -> Iterator[str]:
     """GDAL's name for a plain copy of a packed file, made once a process, with its sidecars."""
     with reading(member.root):
         key = (member.root.absolute(), member.root.stat().st_mtime_ns)
     with unpacking(member.root):
-        home = _UNPACKED.get(key, _Unpacked)
+        home, files = _UNPACKED.get(key, lambda: (TemporaryFolder(), RecentCache(2**16)))
 
     def copy() -> str:
         stem = str(PurePosixPath(member.inner).with_suffix(""))
         with unpacking(member.root):
-            folder = Path(tempfile.mkdtemp(dir=home.folder))
+            folder = Path(tempfile.mkdtemp(dir=home.path))
         for each in members(member.root, member.inner.count("/") + 1):
             if each.inner.startswith(f"{stem}.") and "/" not in each.inner[len(stem) :]:
                 with unpacking(member.root), (folder / each.name).open("wb") as target:
@@ -158,7 +149,7 @@ def unpacked(member: Member) -> Iterator[str]:
                         target.write(piece)
         return str(folder / member.name)
 
-    yield home.files.get(member.inner, copy)
+    yield files.get(member.inner, copy)
 
 
 def _pieces(member: Member) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 """A cube in an HDF5 dataset."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import h5py
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.failures import reading, require_written
 from cssnmf_cli.io.base.units import to_nanometres
 from cssnmf_cli.io.containers.arrays import Arrangement
 from cssnmf_cli.io.containers.sliced import Index, SlicedArray, SlicedStore
@@ -37,6 +38,12 @@ def check_stored(dataset: h5py.Dataset, path: Path) -> None:
     if dataset.size and not dataset.is_virtual and not dataset.id.get_storage_size():
         size = " x ".join(map(str, dataset.shape))
         raise InputError(f"{path}: `{dataset.name}` claims {size} values, but holds none.")
+    if dataset.is_virtual:
+        written = sum(each.vspace.get_select_npoints() for each in dataset.virtual_sources())
+        require_written(path, dataset.name, dataset.shape, written)
+    elif dataset.chunks:
+        written = dataset.id.get_num_chunks() * math.prod(dataset.chunks)
+        require_written(path, dataset.name, dataset.shape, written)
     settings = dataset.id.get_create_plist()
     for code, _, _, label in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(code):

@@ -1,4 +1,7 @@
 import errno
+import itertools
+import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -93,7 +96,7 @@ def test_a_swap_that_fails_halfway_is_undone(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_ctrl_c_waits_for_the_swap(tmp_path, monkeypatch):
+def test_ctrl_c_waits_for_the_swap(tmp_path, monkeypatch, request):
     publish(tmp_path / "out", {"a": "1", "b": "1"})
     replace = Path.replace
 
@@ -102,6 +105,9 @@ def test_ctrl_c_waits_for_the_swap(tmp_path, monkeypatch):
         return replace(source, destination)
 
     monkeypatch.setattr(Path, "replace", interrupted)
+    # A script starts its background jobs deaf to Ctrl-C.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     with pytest.raises(KeyboardInterrupt):
         publish(tmp_path / "out", {"a": "2", "b": "2"}, overwrite=True)
     assert contents(tmp_path) == {"out/a": b"2", "out/b": b"2", "out/index": b"a b"}
@@ -160,3 +166,66 @@ def test_a_users_file_in_the_way_of_an_expected_one_is_refused_before_the_work(t
     expected = [Path("a"), Path("notes")]
     with pytest.raises(OutputError, match="notes was not written by cssnmf"):
         staged_folder(out, owned=owned, overwrite=True, expected=expected).__enter__()
+
+
+def killed(action, step):
+    """Run `action` in a child that dies before its rename or removal number `step`, if any."""
+    if child := os.fork():
+        return os.waitpid(child, 0)[1] != 0
+    steps = itertools.count()
+
+    def fatal(call):
+        return lambda *given, **more: os._exit(9) if next(steps) == step else call(*given, **more)
+
+    try:
+        for name in "replace", "unlink", "rmdir":
+            setattr(os, name, fatal(getattr(os, name)))
+        action()
+    finally:
+        os._exit(0)
+
+
+OLD, NEW = {"a/m": "1", "b/m": "1", "gone": "1"}, {"a/m": "2", "b/m": "2", "c/m": "2"}
+forks = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+
+
+@forks
+def test_after_a_kill_at_any_step_the_next_run_finds_one_whole_result(tmp_path):
+    wholes = [
+        {name: text.encode() for name, text in (each | {"index": " ".join(each)}).items()}
+        for each in (OLD, NEW)
+    ]
+    seen = []
+    for step in itertools.count():
+        publish(out := tmp_path / f"{step}/out", OLD)
+        (out / "a/notes").write_text("mine")
+        if not killed(lambda out=out: publish(out, NEW, overwrite=True), step):
+            break
+        with pytest.raises(OutputError, match="holds a result"):
+            publish(out, {})
+        seen.append(wholes.index(contents(out, without=["notes"])))
+        publish(out, {"z": "3"}, overwrite=True)
+        assert contents(out.parent) == {"out/a/notes": b"mine", "out/index": b"z", "out/z": b"3"}
+    assert seen == sorted(seen)
+    assert seen.count(1) > len(OLD) + len(NEW)
+
+
+@forks
+def test_half_a_result_that_the_user_deleted_does_not_come_back(tmp_path):
+    publish(out := tmp_path / "out", OLD)
+    assert killed(lambda: publish(out, NEW, overwrite=True), 7)
+    assert not (out / "index").exists()
+    shutil.rmtree(out)
+    publish(out, {"z": "3"})
+    assert contents(tmp_path) == {"out/index": b"z", "out/z": b"3"}
+
+
+@forks
+def test_a_kill_between_a_file_and_its_header_is_mended_too(tmp_path):
+    for name in (names := ["x.img", "x.hdr"]):
+        (tmp_path / name).write_text("old")
+    assert killed(lambda: write(tmp_path / "x.img", names, overwrite=True), 4)
+    assert not (tmp_path / "x.img").exists()
+    with pytest.raises(OutputError, match="exists"):
+        write(tmp_path / "x.img", names)
+    assert contents(tmp_path) == {"x.hdr": b"new", "x.img": b"new"}

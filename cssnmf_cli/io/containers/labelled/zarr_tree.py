@@ -1,6 +1,7 @@
 """Zarr 2 and 3, as a folder or zipped, with dimensions named as xarray names them."""
 
 import base64
+import math
 import struct
 import warnings
 import zipfile
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.failures import reading, require_written
 from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
 from cssnmf_cli.io.containers.sliced import Index, SlicedArray
 
@@ -43,10 +44,11 @@ def is_array_of_group(path: Path) -> bool:
         return not hasattr(node, "members")
 
 
-def files_of(path: Path, names: list[str]) -> tuple[Path, ...]:
+def files_of(path: Path, variables: list[Variable]) -> tuple[Path, ...]:
     """The store's metadata, and the newest chunks of some arrays: any change shows in those."""
     if not path.is_dir():
         return (path,)
+    names = [variable.path for variable in variables]
     files = sorted(each for each in path.rglob("*") if each.is_file())
     folders = {path / name if (path / name).is_dir() else path for name in names}
     chunks = [f for f in files if f.name not in METADATA and not folders.isdisjoint(f.parents)]
@@ -55,7 +57,14 @@ def files_of(path: Path, names: list[str]) -> tuple[Path, ...]:
         raise InputError(
             f"{path}: `{names[0]}` has no chunks, so it holds no values. Copy it again."
         )
+    first = variables[0]
+    require_written(path, first.path, first.shape, len(chunks) * _values_in_a_file(path, first))
     return (*(each for each in files if each.name in METADATA), *sorted(newest))
+
+
+def _values_in_a_file(path: Path, variable: Variable) -> int:
+    with _opened(path, variable.path if (path / variable.path).is_dir() else "") as array:
+        return math.prod(array.shards or array.chunks)
 
 
 def _describe(node: Any, path: Path, name: str) -> Variable:

@@ -35,5 +35,5 @@ def open_zarr(path: Path, request: Request) -> Source | None:
         path, request = path.resolve().parent, replace(request, variable=path.resolve().name)
     tree = zarr_tree.read_tree(path)
     chosen = choose(tree, request)
-    files = zarr_tree.files_of(path, [variable.path for variable in chosen])
+    files = zarr_tree.files_of(path, chosen)
     return open_variables(replace(tree, files=files), chosen, request)
