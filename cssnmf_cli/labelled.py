@@ -9,6 +9,7 @@ from cssnmf_cli.errors import CssnmfError, InputError
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.result.load import CubeMaps, MapName, Result
 from cssnmf_cli.io.result.map_files import BY_MATERIAL, LABEL_MAPS, MapReader
+from cssnmf_cli.model.bands import OTHER, WAVELENGTH
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -79,6 +80,9 @@ def _spectral_coordinates(result: Result) -> dict[str, Any]:
     coordinates: dict[str, Any] = {"band": bands.band_numbers}
     if bands.wavelengths_nm is not None:
         coordinates["wavelength"] = ("band", bands.wavelengths_nm, {"units": "nm"})
+    if (axis := bands.axis) and axis.quantity != WAVELENGTH:
+        name = "spectral_axis" if axis.quantity == OTHER else axis.quantity.replace(" ", "_")
+        coordinates[name] = ("band", axis.values, {"units": axis.unit})
     return coordinates
 
 

@@ -56,15 +56,22 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Size", pixels if facts["is_image"] else f"a list of {facts['rows']} spectra"),
         ("Bands", f"{facts['bands']}" + f", {facts['bands_in_use']} in use" * bool(left_out)),
         *(("Left out", f"{format_ranges(bands)} ({reason})") for reason, bands in left_out),
-        (
-            "Wavelengths",
-            f"{_span(facts['wavelengths_nm'])} nm" if facts["wavelengths_nm"] else "unknown",
-        ),
+        _axis_line(facts["spectral_axis"], facts["wavelengths_nm"]),
         ("Values", values),
         ("No data", "not declared" if facts["nodata"] is None else str(facts["nodata"])),
         ("CRS", _crs_name(facts["crs"])),
         ("Position", _position(facts["transform"])),
     ]
+
+
+def _axis_line(axis: dict[str, Any] | None, nanometres: list[float]) -> tuple[str, str]:
+    if axis is None:
+        return "Wavelengths", "unknown"
+    note = " (the file gives no unit: see --spectral-unit)" * axis["is_guessed"]
+    if axis["quantity"] == "wavelength":
+        return "Wavelengths", f"{_span(nanometres)} nm{note}"
+    label = "Axis" if axis["quantity"] == "other" else axis["quantity"].capitalize()
+    return label, f"{_span(axis['values'])} {axis['unit']}".strip() + note
 
 
 def _span(values: list[float]) -> str:

@@ -11,7 +11,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.base.text import readable_name
 from cssnmf_cli.io.cube.cube import Cube
-from cssnmf_cli.io.cube.opening.references import disagreeing_band
+from cssnmf_cli.io.cube.opening.references import disagreement
 from cssnmf_cli.io.cube.screening import Screening
 from cssnmf_cli.notices import warn
 from cssnmf_cli.passes.sweep import Scene
@@ -46,7 +46,7 @@ def distinct(names: Sequence[str], pattern: str) -> list[str]:
 
 def require_same_bands(cubes: Sequence[Cube]) -> None:
     """Raise InputError unless the files of all `cubes` have the same bands."""
-    first = next((cube for cube in cubes if cube.wavelengths_nm is not None), cubes[0])
+    first = next((cube for cube in cubes if cube.bands.axis), cubes[0])
     advice = "Cubes that share endmembers need the same bands: unmix these apart."
     for cube in cubes:
         if cube.source_band_count != first.source_band_count:
@@ -54,18 +54,15 @@ def require_same_bands(cubes: Sequence[Cube]) -> None:
                 f"{cube.name} has {cube.source_band_count} bands and {first.name} has "
                 f"{first.source_band_count}. {advice}"
             )
-        ours, theirs = first.source.layout.wavelengths_nm, cube.source.layout.wavelengths_nm
-        if ours is None or len(ours) < 2:
+        ours, theirs = first.source.layout.axis, cube.source.layout.axis
+        if ours is None or len(ours.values) < 2:
             continue
         if theirs is None:
             message = f"{cube.name} has no wavelengths; they are taken to be those of {first.name}."
             warn(message)
             continue
-        if (band := disagreeing_band(ours, theirs)) is not None:
-            raise InputError(
-                f"{cube.name} has band {band + 1} at {theirs[band]:g} nm and {first.name} at "
-                f"{ours[band]:g} nm. {advice}"
-            )
+        if told := disagreement(ours, theirs, first.name, cube.name):
+            raise InputError(f"{cube.name} {told}. {advice}")
 
 
 def share_bands(scene: Scene) -> None:

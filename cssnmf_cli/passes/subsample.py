@@ -68,10 +68,10 @@ def _scene_of(cube: Cube, progress: Progress) -> Iterator[Scene]:
 
 
 def _layout(cube: Cube, path: Path, rows: int, columns: int, is_image: bool) -> CubeLayout:
-    if path.suffix.lower() == ".npy" and (cube.wavelengths_nm is not None or cube.transform):
+    if path.suffix.lower() == ".npy" and (cube.bands.axis or cube.transform):
         message = f"{path.name}: a .npy file keeps neither wavelengths nor a position."
         warn(message)
-    bands = (len(cube.bands), "float32", cube.wavelengths_nm, cube.fwhm_nm)
+    bands = (len(cube.bands), "float32", cube.bands.axis)
     return CubeLayout(rows, columns, *bands, nodata=np.nan, is_image=is_image)
 
 

@@ -70,7 +70,7 @@ class Scene:
     @property
     def bands(self) -> Bands:
         """The bands in use, which all the cubes share."""
-        placed = (cube for cube in self.cubes.values() if cube.wavelengths_nm is not None)
+        placed = (cube for cube in self.cubes.values() if cube.bands.axis)
         return next(placed, next(iter(self.cubes.values()))).bands
 
     @property

@@ -165,10 +165,16 @@ def _files_in(folder: Path) -> list[str]:
 
 
 def _bands_entry(bands: Bands) -> stored.BandsEntry:
+    entry = None
+    if axis := bands.axis:
+        widths = None if axis.widths is None else axis.widths.tolist()
+        values = axis.values.tolist()
+        entry = stored.AxisEntry(values, axis.quantity, axis.unit, widths, axis.is_guessed)
     return stored.BandsEntry(
         band_numbers=bands.band_numbers.tolist(),
         wavelengths_nm=None if bands.wavelengths_nm is None else bands.wavelengths_nm.tolist(),
         fwhm_nm=None if bands.fwhm_nm is None else bands.fwhm_nm.tolist(),
         source_count=bands.source_count,
         names=bands.names,
+        spectral_axis=entry,
     )

@@ -33,7 +33,7 @@ from cssnmf_cli.pipeline.resume import is_finished_by_another_version, resumed
 # The options for reading a cube. Some are part of the model. Others only suited its file, and are
 # tried on a new one. The rest, such as a window or a mask, are each cube's own.
 _OF_THE_MODEL = ("white", "dark", "absorbance", "keep", "scale", "offset", "bin")
-_OF_THE_FILE = ("variable", "axes", "nodata")
+_OF_THE_FILE = ("variable", "axes", "nodata", "wavelengths", "spectral_unit")
 _SETTLED = ("bands", "exclude_nm", "absorbance")
 
 
@@ -94,11 +94,11 @@ def usable_model(result: Result) -> UnmixingModel:
 def open_for(model: UnmixingModel, old: RunRecord, job: Job, source: CubeSource) -> Cube:
     """A cube with the model's bands and rules. It is read as the model's was, if that works."""
     cube = None
-    suggested = {
-        name: getattr(from_settings({name: old.settings.get(name)}), name)
-        for name in _OF_THE_FILE
-        if getattr(job.options, name) is None and old.settings.get(name) is not None
-    }
+    suggested: dict[str, Any] = {}
+    for name in _OF_THE_FILE:
+        if getattr(job.options, name) is None and old.settings.get(name) is not None:
+            with suppress(InputError):  # it was an array, which the result does not hold
+                suggested[name] = getattr(from_settings({name: old.settings[name]}), name)
     if suggested and not job.has_open_cubes:
         alike = replace(job, sources=[source], options=replace(job.options, **suggested), labels=())
         with suppress(InputError), collected() as notices:

@@ -4,6 +4,7 @@ A chart can thus take any width, and its labels keep their size.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,9 @@ from cssnmf_cli.model.bands import Bands
 _SIDE = 2000
 _MOST_POINTS = 600
 _POINTS_PER_PAGE = 15_000
+_DRAWN_IN = ("um", "angstrom")  # other wavelengths are drawn in nm
+_TYPESET = {"um": "\u00b5m", "cm-1": "cm\u207b\u00b9", "angstrom": "\u00c5"}
+_PLAIN = rf"\b({'|'.join(_TYPESET)})\b"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Abscissa:
     runs: list[np.ndarray]
     label: str
     is_count: bool = True
+    unit: str = ""
+    is_falling: bool = False
 
     @classmethod
     def of_counts(cls, counts: Sequence[int], label: str, lines: int = 1) -> "Abscissa":
@@ -43,8 +49,9 @@ class Abscissa:
 
     @classmethod
     def of_bands(cls, bands: Bands, rank: int) -> "Abscissa":
-        """By wavelength if it is known, with a gap wherever bands are missing."""
-        numbers, centres = bands.band_numbers, bands.wavelengths_nm
+        """On the spectral axis if it is known, with a gap wherever bands are missing."""
+        axis = bands.axis and (bands.axis if bands.axis.unit in _DRAWN_IN else bands.axis.standard)
+        numbers, centres = bands.band_numbers, axis.values if axis else None
         gaps = np.diff(numbers) != 1
         if centres is not None and len(centres) > 2:
             # A file may have lost its bad bands already: then only a leap in wavelength shows it.
@@ -55,9 +62,11 @@ class Abscissa:
         if 4 * len(runs) > len(numbers):  # such as every other band: dots would show no shape
             runs = [np.arange(len(numbers))]
         runs = _thinned(runs, rank)
-        if centres is None:
+        if axis is None:
             return cls(numbers, runs, "Band number")
-        return cls(centres, runs, "Wavelength (nm)", is_count=False)
+        label, unit = (re.sub(_PLAIN, lambda m: _TYPESET[m[0]], t) for t in (axis.label, axis.unit))
+        # Infrared and NMR spectra are drawn from high values down to low.
+        return cls(axis.values, runs, label, False, unit, axis.unit_name in ("cm-1", "ppm"))
 
 
 @dataclass(frozen=True)
@@ -93,6 +102,9 @@ def chart(
     left, right = float(abscissa.positions.min()), float(abscissa.positions.max())
     if left == right:
         left, right = left - 1, right + 1
+    across = _ticks(left, right, whole=abscissa.is_count)
+    if abscissa.is_falling:
+        left, right = right, left
     low, high = limits or value_limits(series)
     if logarithmic and high > 0:
         floor = max(min(each.values[each.values > 0].min() for each in series), high * 1e-8)
@@ -123,7 +135,6 @@ def chart(
                 for run in abscissa.runs
             )
         lines.append(Line(each, path, shade, point(each, spot)))
-    across = _ticks(left, right, whole=abscissa.is_count)
     return Chart(
         lines,
         [(round(100 * (value - left) / (right - left), 2), number(value)) for value in across],

@@ -84,7 +84,7 @@ def _residual_picture(residual: np.ndarray) -> Picture:
 def colour_bands(bands: Bands) -> tuple[np.ndarray, str]:
     """The indices of the bands to show as red, green and blue, and a sentence that names them."""
     spaced = (np.array([0.8, 0.35, 0.1]) * (len(bands) - 1)).round().astype(int)
-    if (centres := bands.wavelengths_nm) is None:
+    if (centres := bands.wavelengths_nm) is None or not bands.axis or bands.axis.unit == "cm-1":
         listed = ", ".join(map(str, bands.band_numbers[spaced]))
         return spaced, f"False colour: bands {listed} as red, green and blue."
     nearest = np.abs(centres[:, None] - _RED_GREEN_BLUE_NM).argmin(axis=0)

@@ -33,7 +33,9 @@ class PageData(Struct, frozen=True):
     fit_factors: list[float]
     brightness: list[float]
     band_numbers: Packed
-    wavelengths_nm: Packed | None
+    positions: Packed | None
+    unit: str
+    is_falling: bool
     breaks: list[int]
     cubes: list[HeldPixels]
 
@@ -98,14 +100,16 @@ def _page(result: Result, readings: list[CubeReading], must_do: bool) -> str | N
 
 
 def _page_data(result: Result, abscissa: Abscissa, cubes: list[HeldPixels]) -> PageData:
-    kept, centres = held_bands(result), result.bands.wavelengths_nm
+    kept = held_bands(result)
     return PageData(
         names=result.names,
         endmembers=Packed.of_reals(result.endmembers[:, kept]),
         fit_factors=fit_factors(result).tolist(),
         brightness=_brightness(result).tolist(),
         band_numbers=Packed.of_whole(result.bands.band_numbers[kept]),
-        wavelengths_nm=None if centres is None else Packed.of_reals(centres[kept]),
+        positions=None if abscissa.is_count else Packed.of_reals(abscissa.positions[kept]),
+        unit=abscissa.unit,
+        is_falling=abscissa.is_falling,
         breaks=[-(-int(run[0]) // kept.step) for run in abscissa.runs],
         cubes=cubes,
     )

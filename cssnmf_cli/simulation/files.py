@@ -13,6 +13,7 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.geotiff import declare_scale
 from cssnmf_cli.io.containers.matfile_writer import V5_BYTES, start_mat
 from cssnmf_cli.io.cube.write import cube_files, cube_writer
+from cssnmf_cli.model.bands import SpectralAxis
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.simulation.generate import Simulation
 
@@ -37,7 +38,7 @@ def write_simulation(
         simulation.columns,
         simulation.bands,
         dtype,
-        simulation.wavelengths_nm,
+        SpectralAxis(simulation.wavelengths_nm),
         crs=CRS.from_epsg(_EPSG),
         transform=_TRANSFORM,
     )

@@ -58,6 +58,16 @@ _READING = section(
         type=_Parsed("order", parse_axes),
         help="The order of the array's axes, if the file does not say, such as band,row,column.",
     ),
+    click.option(
+        "--wavelengths",
+        metavar="FILE|FIRST:LAST",
+        help="The bands' positions, in place of the file's: a list, or even steps as in 400:2500.",
+    ),
+    click.option(
+        "--spectral-unit",
+        metavar="UNIT",
+        help="Their unit, in place of the file's: nm, um, cm-1, raman, eV, keV or any other word.",
+    ),
 )
 _PART = section(
     "A part of the cube",

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cssnmf_cli.io.base.units import known_unit, to_nanometres
+from cssnmf_cli.io.base.units import known_unit, read_axis
+from cssnmf_cli.model.bands import SpectralAxis
 
 # Whole words of a name. "Aerosol", "water vapour" and "cirrus" also name spectral bands.
 _ANCILLARY = {
@@ -52,10 +53,10 @@ def ancillary_bands(names: Sequence[str]) -> dict[int, str]:
     return kinds if len(names) - len(kinds) > 1 else {}
 
 
-def wavelengths_in_names(
+def axis_in_names(
     names: Sequence[str], file: object, ancillary: Collection[int] = ()
-) -> np.ndarray | None:
-    """Nanometres, if every name is like `band 1 (418.24 Nanometers)`, `B1 (0.4174)` or `560.84`."""
+) -> SpectralAxis | None:
+    """The axis, if every name is like `band 1 (418.24 Nanometers)`, `B1 (0.4174)` or `560.84`."""
     stated = [_stated(name) for name in names]
     spectral = [each for number, each in enumerate(stated, 1) if number not in ancillary]
     centres, units = np.array([each[0] for each in spectral]), {each[1] for each in spectral}
@@ -63,7 +64,7 @@ def wavelengths_in_names(
         return None
     if not (unit := units.pop()) and not look_like_wavelengths(centres):
         return None
-    return to_nanometres([each[0] for each in stated], None, unit, file, ancillary)[0]
+    return read_axis([each[0] for each in stated], None, unit, file, ancillary)
 
 
 def look_like_wavelengths(numbers: np.ndarray) -> bool:
@@ -94,7 +95,7 @@ def _stated(name: str) -> tuple[float, str | None]:
     """The number and the unit in a name; NaN if it has no number that may be a wavelength."""
     text = name.strip()[-200:]
     for number, unit in reversed(_WITH_UNIT.findall(text)):
-        if known_unit(unit) not in (None, "m", "meter", "cm", "mm", "m-1"):  # those are pixel sizes
+        if known_unit(unit) not in (None, "m", "cm", "mm", "m-1"):  # those are pixel sizes
             return float(number), unit
     bare = _BARE.fullmatch(text)
     return float(bare[1]) if bare else np.nan, None

@@ -16,6 +16,7 @@ from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
 from cssnmf_cli.io.base.request import Axes
 from cssnmf_cli.io.base.windows import BlockGrid, Window
+from cssnmf_cli.model.bands import OnAxis, SpectralAxis
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -29,8 +30,8 @@ _BLOCKS_BY_STORE = RecentCache(4)
 
 
 @dataclass(frozen=True, eq=False)
-class CubeLayout:
-    """The size, type, wavelengths and position of a cube, read or to be written.
+class CubeLayout(OnAxis):
+    """The size, type, spectral axis and position of a cube, read or to be written.
 
     A list of spectra has `is_image` false and one column. `nodata` is a stored value.
     """
@@ -39,8 +40,7 @@ class CubeLayout:
     columns: int
     bands: int
     dtype: str = "float32"
-    wavelengths_nm: np.ndarray | None = None
-    fwhm_nm: np.ndarray | None = None
+    axis: SpectralAxis | None = None
     nodata: float | None = None
     crs: "CRS | None" = None
     transform: "Affine | None" = None

@@ -5,7 +5,7 @@ GDAL and Spectral Python each misread or refuse headers that real software write
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,8 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_HEADER_BYTES
 from cssnmf_cli.io.base.text import decode, one_line, read_start, read_text
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis, stated_unit, unit_in
+from cssnmf_cli.model.bands import RAMAN, SpectralAxis
 from cssnmf_cli.notices import warn
 
 DATA_TYPES = {
@@ -89,20 +90,30 @@ class Header:
         values = None if self.word(key) == "none" else self.numbers(key, 1)
         return None if values is None else float(values[0])
 
-    def wavelengths(
-        self, bands: int, ancillary: Collection[int] = ()
-    ) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Band centres and widths in nanometres. A faulty list is ignored, with a warning."""
+    def axis(self, bands: int, ancillary: Collection[int] = ()) -> SpectralAxis | None:
+        """The bands' centres and widths. A faulty list is ignored, with a warning."""
         lists = []
         centres = next((key for key in _CENTRES if key in self.fields), "wavelength")
-        units = self.word("wavelength units") if "length" in centres else "cm-1"
+        units = self.spectral_unit() if "length" in centres else "cm-1"
         for key in centres, "fwhm":
             try:
                 lists.append(self.numbers(key, bands))
             except InputError as error:
                 warn(f"{error} It is ignored.")
                 lists.append(None)
-        return to_nanometres(lists[0], lists[1], units, self.path, ancillary)
+        axis = read_axis(lists[0], lists[1], units, self.path, ancillary)
+        # This is all that Agilent's infrared microscopes say of their wavenumbers.
+        if axis and axis.is_guessed and axis.unit and self.word("description") == "ir image":
+            return replace(axis, unit_name="cm-1")
+        return axis
+
+    def spectral_unit(self) -> str | None:
+        """The unit of `wavelength`. Some programs give it only as the title of a plot's axis."""
+        own, titles = self.fields.get("wavelength units", ""), self.items("z plot titles")
+        titled = unit_in(titles[0]) if titles else None
+        if titled == RAMAN and stated_unit(own) == "cm-1":  # ENVI has no word for a Raman shift
+            return titled
+        return titled if not stated_unit(own) and titled in ("cm-1", RAMAN, "eV", "keV") else own
 
     def bad_bands(self, bands: int) -> tuple[int, ...]:
         """The 1-based bands that `bbl` marks as bad."""
@@ -245,8 +256,15 @@ def array_fields(rows: int, columns: int, bands: int, dtype: str) -> dict[str, o
     return {**sizes, "header offset": 0, "data type": code, "byte order": 0}
 
 
-def wavelength_fields(centres: np.ndarray | None, widths: np.ndarray | None) -> dict[str, object]:
-    """The fields for band centres and widths in nanometres."""
-    if centres is None:
+def axis_fields(axis: SpectralAxis | None) -> dict[str, object]:
+    """The fields for the bands' centres and widths."""
+    if axis is None:
         return {}
-    return {"wavelength units": "Nanometers", "wavelength": centres, "fwhm": widths}
+    axis = axis.standard
+    return {"wavelength units": envi_unit(axis), "wavelength": axis.values, "fwhm": axis.widths}
+
+
+def envi_unit(axis: SpectralAxis) -> str:
+    """ENVI's word for the unit, if it has one."""
+    words = {"nm": "Nanometers", "cm-1": "Wavenumber", RAMAN: axis.label, "": "Unknown"}
+    return words.get(axis.unit_name, axis.unit)

@@ -11,9 +11,10 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading, require_written
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.arrays import Arrangement
 from cssnmf_cli.io.containers.sliced import Index, SlicedArray, SlicedStore
+from cssnmf_cli.model.bands import SpectralAxis
 
 
 @contextmanager
@@ -64,15 +65,15 @@ def as_text(value: object) -> str:
     return first.decode("utf-8", "replace") if isinstance(first, bytes) else str(first)
 
 
-def read_wavelengths(
+def axis_of(
     centres: h5py.Dataset | None, widths: h5py.Dataset | None, bands: int, path: Path
-) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Band centres and widths in nanometres, if the datasets describe that many bands."""
+) -> SpectralAxis | None:
+    """The bands' centres and widths, if the datasets describe that many bands."""
     if centres is None or centres.size != bands:
-        return None, None
+        return None
     units = as_text(centres.attrs.get("units", centres.attrs.get("Units", "")))
     fwhm = widths[()] if widths is not None and widths.size == bands else None
-    return to_nanometres(centres[()], fwhm, units, path)
+    return read_axis(centres[()], fwhm, units, path)
 
 
 @dataclass(frozen=True)

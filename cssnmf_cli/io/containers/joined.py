@@ -124,14 +124,19 @@ def join(
         if band + 1 in parts[at].ancillary_bands
     }
     spectral = [number not in ancillary for number in range(1, len(picks) + 1)]
+    own = [part.layout.axis for part in parts]
+    if len({each.unit_name for each in own if each}) > 1:
+        own = [each and each.in_nanometres for each in own]
     centres, widths = (
         None if values is None or np.isnan(values[spectral]).any() else values
         for values in (
-            gather([part.layout.wavelengths_nm for part in parts], np.nan),
-            gather([part.layout.fwhm_nm for part in parts], np.nan),
+            gather([each.values if each else None for each in own], np.nan),
+            gather([each.widths if each else None for each in own], np.nan),
         )
     )
-    layout = replace(parts[0].layout, bands=len(picks), wavelengths_nm=centres, fwhm_nm=widths)
+    first = next(filter(None, own), None)
+    axis = replace(first, values=centres, widths=widths) if first and centres is not None else None
+    layout = replace(parts[0].layout, bands=len(picks), axis=axis)
     layout, stores = _in_one_type(parts, layout)
     names = [parts[at].band_names[band] if parts[at].band_names else "" for at, band in picks]
     return Source(

@@ -13,8 +13,9 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.text import one_line, read_start
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis, unit_in
 from cssnmf_cli.io.containers.arrays import dense
+from cssnmf_cli.model.bands import SpectralAxis
 
 _SIZE_NAMES = (
     ("nrow", "ncol"),
@@ -43,6 +44,9 @@ _WAVELENGTH_NAMES = (
     "wavenumber",
     "wavenumbers",
     "wn",
+    "raman_shift",
+    "ramanshift",
+    "axis",
 )
 # Codes of the v5 format.
 _MATRIX, _SPARSE_CLASS, _COMPLEX_FLAG = 14, 5, 0x800
@@ -152,15 +156,15 @@ class MatFile:
         """Whether the file lists that many wavelengths."""
         return self.vector(_WAVELENGTH_NAMES, bands) is not None
 
-    def wavelengths(self, bands: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Band centres and widths in nanometres, if the file lists them for that many bands."""
-        centres = self.vector(_WAVELENGTH_NAMES, bands)
-        if centres is None:
-            return None, None
+    def axis(self, bands: int) -> SpectralAxis | None:
+        """The bands' centres and widths, if the file lists them for that many bands."""
+        if (found := self.vector(_WAVELENGTH_NAMES, bands)) is None:
+            return None
+        name, centres = found
         widths = self.vector(("fwhm_nm", "fwhm"), bands)
-        units = centres[0][-2:] if centres[0].endswith(("_nm", "_um")) else None
-        units = "cm-1" if centres[0] in _WAVELENGTH_NAMES[-3:] else units
-        return to_nanometres(centres[1], widths[1] if widths else None, units, self.path)
+        stated = (self.texts(f"{name}_{word}") for word in ("unit", "units"))
+        unit = next((texts[0] for texts in stated if texts), unit_in(name))
+        return read_axis(centres, widths[1] if widths else None, unit, self.path)
 
     def bad_bands(self, bands: int) -> tuple[int, ...]:
         """The 1-based bands that are 0 in the file's list of good ones."""

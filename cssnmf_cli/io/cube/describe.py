@@ -11,6 +11,7 @@ from cssnmf_cli.io.cube.cube import Cube
 def describe(cube: Cube) -> dict[str, Any]:
     """The facts that `info` shows. Lists by band cover all of the file's bands, in use or not."""
     source, nodata, part = cube.source, cube.nodata, cube.part
+    axis = source.layout.axis
     return {
         "files": [str(file) for file in cube.files],
         "format": source.format,
@@ -30,6 +31,14 @@ def describe(cube: Cube) -> dict[str, Any]:
         "transform": None if cube.transform is None else list(cube.transform[:6]),
         "wavelengths_nm": _listed(source.layout.wavelengths_nm),
         "fwhm_nm": _listed(source.layout.fwhm_nm),
+        "spectral_axis": axis
+        and {
+            "values": _listed(axis.values),
+            "quantity": axis.quantity,
+            "unit": axis.unit,
+            "widths": _listed(axis.widths),
+            "is_guessed": axis.is_guessed,
+        },
         "gains": _listed(source.gains),
         "offsets": _listed(source.offsets),
         "window": part and ",".join(f"{span.start + 1}-{span.stop}" for span in part.slices),

@@ -6,6 +6,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.ranges import format_ranges
+from cssnmf_cli.io.base.units import on_one_scale
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.cube.open import whole_cube
 from cssnmf_cli.io.cube.opening.references import same_centre
@@ -18,7 +19,7 @@ _ADVICE = "Unmix again with only the bands that both have (--bands), or unmix bo
 def on_bands(cube: Cube, wanted: Bands) -> Cube:
     """`cube` with the `wanted` bands, in their order. Raises InputError if it lacks any."""
     have = whole_cube(cube.source, cube.path).bands
-    found = _by_position(have, wanted)
+    found = _by_axis(cube.name, have, wanted)
     found = _by_name(have, wanted) if found is None else found
     found = _by_number(cube.name, have, wanted) if found is None else found
     marked_bad = np.isin(found + 1, cube.source.bad_bands)
@@ -34,18 +35,17 @@ def lacks_bands(name: str, wanted: Bands, lacking: np.ndarray, cause: str) -> In
     """The error for the cube `name`, which cannot give the `wanted` bands that are `lacking`."""
     missing = wanted.select(lacking)
     told = format_ranges(missing.band_numbers)
-    if (centres := missing.wavelengths_nm) is not None:
-        told += f", between {centres.min():g} and {centres.max():g} nm"
+    told += f", from {missing.axis.standard.span}" if missing.axis else ""
     return InputError(
         f"{name}: it {cause} {len(missing)} of the model's {len(wanted)} bands ({told}). {_ADVICE}"
     )
 
 
-def _by_position(have: Bands, wanted: Bands) -> np.ndarray | None:
+def _by_axis(name: str, have: Bands, wanted: Bands) -> np.ndarray | None:
     """For each wanted band, its index among those that the cube has, or -1."""
-    theirs, ours = have.wavelengths_nm, wanted.wavelengths_nm
-    if theirs is None or ours is None:
+    if have.axis is None or wanted.axis is None:
         return None
+    ours, theirs = (each.values for each in on_one_scale(wanted.axis, have.axis, "the model", name))
     tolerance = same_centre(ours)
     # The same list, whole or narrowed, comes first: overlapping detectors may repeat a centre.
     for count, same in (
@@ -71,8 +71,8 @@ def _by_number(name: str, have: Bands, wanted: Bands) -> np.ndarray:
             f"{name}: it has {len(have)} bands, and the model's cube had {wanted.source_count}. "
             "Without wavelengths on both sides, they cannot be matched."
         )
-    if (have.wavelengths_nm is None) != (wanted.wavelengths_nm is None):
-        without = "it" if have.wavelengths_nm is None else "the model"
+    if (have.axis is None) != (wanted.axis is None):
+        without = "it" if have.axis is None else "the model"
         warn(
             f"{name}: {without} has no wavelengths, so its bands are matched with the model's by "
             "position. Check that both have the same bands.",

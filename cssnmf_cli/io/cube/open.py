@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.request import AXIS_NAMES, Axes, Request
 from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.base.units import warn_of_guess
 from cssnmf_cli.io.cube.cube import MARKED_BAD, Cube
 from cssnmf_cli.io.cube.decoding import stored_value
 from cssnmf_cli.io.cube.opening.binning import binned
+from cssnmf_cli.io.cube.opening.given_axis import with_given_axis
 from cssnmf_cli.io.cube.opening.masks import open_mask
 from cssnmf_cli.io.cube.opening.part import chosen_part
 from cssnmf_cli.io.cube.opening.raw_counts import hint_at_references
@@ -21,7 +23,7 @@ from cssnmf_cli.io.cube.opening.references import open_calibration
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
-from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.bands import Bands, SpectralAxis
 from cssnmf_cli.notices import warn
 
 _ARRAY = "the array"
@@ -50,10 +52,13 @@ def open_cube(
         path, name = None, _ARRAY
         found = open_array(source, _request(options), name)
     _check_fit(found, options, name)
-    if wavelengths_nm is not None:
+    if wavelengths_nm is None:
+        found = with_given_axis(found, options, name)
+    else:
         found = _with_wavelengths(found, wavelengths_nm, name)
     found = _rescaled(found, options)
     layout = found.layout
+    warn_of_guess(layout.axis, name, "If that is wrong, give --spectral-unit, such as raman or eV.")
     if path and not layout.is_image:
         warn(
             f"{name}: the image's size is unknown, so it is read as a list of {layout.rows:,} "
@@ -79,7 +84,7 @@ def whole_cube(source: Source, path: Path | None) -> Cube:
     layout = source.layout
     numbers, names = np.arange(layout.bands) + 1, source.band_names
     named = names if len(names) == layout.bands and any(names) else None
-    bands = Bands(numbers, layout.wavelengths_nm, layout.fwhm_nm, layout.bands, named)
+    bands = Bands(numbers, layout.axis, layout.bands, named)
     return Cube(path, str(path or _ARRAY), source, bands, layout.nodata)
 
 
@@ -102,7 +107,7 @@ def _with_wavelengths(source: Source, given: ArrayLike, name: str) -> Source:
     if not (np.isfinite(centres) & (centres > 0)).all():
         raise InputError(f"{name}: every one of wavelengths_nm must be a number above 0.")
     # The file's widths belong to its own wavelengths, and may be in their wrong unit too.
-    return replace(source, layout=replace(source.layout, wavelengths_nm=centres, fwhm_nm=None))
+    return replace(source, layout=replace(source.layout, axis=SpectralAxis(centres)))
 
 
 def _rescaled(source: Source, options: CubeOptions) -> Source:
@@ -149,8 +154,8 @@ def _choose_bands(cube: Cube, options: CubeOptions) -> Cube:
                 f"({np.nanmin(wavelengths):g} to {np.nanmax(wavelengths):g} nm)."
             )
         cube = cube.without_bands(numbers[inside], "in --exclude-nm")
-    if cube.wavelengths_nm is not None and np.isnan(cube.wavelengths_nm).any():
-        cube = replace(cube, bands=replace(cube.bands, wavelengths_nm=None, fwhm_nm=None))
+    if cube.bands.axis and np.isnan(cube.bands.axis.values).any():
+        cube = replace(cube, bands=replace(cube.bands, axis=None))
     return cube
 
 

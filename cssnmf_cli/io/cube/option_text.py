@@ -81,6 +81,13 @@ def parse_shape(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
+def parse_span(text: str) -> tuple[float, float] | None:
+    """Read `FIRST:LAST`; None for any other text, which is then a file's name."""
+    number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
+    found = re.fullmatch(f"{number}:{number}", text)
+    return (float(found[1]), float(found[2])) if found else None
+
+
 def parse_axes(text: str) -> tuple[str, ...]:
     """Read an order of the axes, such as `band,row,column`."""
     names = tuple(word.removesuffix("s") for word in re.findall(r"[^,\s]+", text.lower()))

@@ -23,6 +23,7 @@ from cssnmf_cli.io.cube.option_text import (
     parse_number,
     parse_scale,
     parse_shape,
+    parse_span,
     parse_wavelength_ranges,
     parse_window,
 )
@@ -78,6 +79,11 @@ class CubeOptions:
         A value is stored x `scale` + `offset`. Each takes the place of the file's own.
     bin
         Average squares of so many pixels a side.
+    wavelengths
+        The bands' positions, in place of the file's: a file that lists them, "FIRST:LAST" for
+        even steps, or an array.
+    spectral_unit
+        Their unit, in place of the file's: "nm", "um", "cm-1", "raman", "eV", "keV" or any other.
 
     Each may also be text, as on the command line. A mask may also be an array of (rows, columns),
     and a reference one of (rows, columns, bands), (columns, bands) or (bands,). Options are equal
@@ -106,6 +112,8 @@ class CubeOptions:
     scale: float | None = _option(parse_scale)
     offset: float | None = _option(parse_finite)
     bin: int | None = _option(parse_count)
+    wavelengths: "Path | str | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
+    spectral_unit: str | None = _option(parse_name, format_name)
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -206,7 +214,9 @@ def with_absolute_paths(options: CubeOptions) -> CubeOptions:
         if "file" in each.metadata
     }
     absolute: dict[str, Any] = {
-        name: Path(path).absolute() for name, path in files.items() if _is_path(path)
+        name: Path(path).absolute()
+        for name, path in files.items()
+        if _is_path(path) and not (name == "wavelengths" and parse_span(str(path)))
     }
     return replace(options, **absolute)
 

@@ -10,9 +10,10 @@ from cssnmf_cli.errors import OutputError
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.source import CubeLayout
 from cssnmf_cli.io.base.windows import Window
-from cssnmf_cli.io.containers.envi_header import array_fields, format_header, wavelength_fields
+from cssnmf_cli.io.containers.envi_header import array_fields, axis_fields, envi_unit, format_header
 from cssnmf_cli.io.containers.matfile_writer import start_mat
 from cssnmf_cli.io.containers.raw import BAND, COLUMN, INTERLEAVES, ROW, RawArray
+from cssnmf_cli.model.bands import WAVELENGTH
 
 Write = Callable[[Window, np.ndarray], None]
 _ENVI_SUFFIXES = (".hdr", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip")
@@ -79,13 +80,14 @@ def _array(layout: CubeLayout, axes: tuple[int, int, int], offset: int = 0) -> R
 
 
 def _band_metadata(layout: CubeLayout) -> tuple[list[str], list[dict[str, object]]]:
-    if layout.wavelengths_nm is None:
+    if layout.axis is None:
         return [], []
-    centres = np.asarray(layout.wavelengths_nm).tolist()
-    tags = [{"wavelength": centre, "wavelength_units": "Nanometers"} for centre in centres]
-    if layout.fwhm_nm is not None:
-        tags = [each | {"fwhm": width} for each, width in zip(tags, layout.fwhm_nm, strict=True)]
-    return [f"{centre:g} Nanometers" for centre in centres], tags
+    axis = layout.axis.standard
+    centres, unit = axis.values.tolist(), envi_unit(axis)
+    tags = [{"wavelength": centre, "wavelength_units": unit} for centre in centres]
+    if axis.widths is not None:
+        tags = [each | {"fwhm": width} for each, width in zip(tags, axis.widths, strict=True)]
+    return [f"{centre:g} {unit}" for centre in centres], tags
 
 
 def _start_envi(binary: Path, header: Path, layout: CubeLayout) -> RawArray:
@@ -98,7 +100,7 @@ def _start_envi(binary: Path, header: Path, layout: CubeLayout) -> RawArray:
         from cssnmf_cli.io.containers.envi_position import envi_map_fields
 
         fields |= envi_map_fields(layout.crs, layout.transform, header.name)
-    fields |= wavelength_fields(layout.wavelengths_nm, layout.fwhm_nm)
+    fields |= axis_fields(layout.axis)
     header.write_text(format_header(fields), encoding="utf-8")
     binary.write_bytes(b"")
     return _array(layout, INTERLEAVES[interleave])
@@ -118,7 +120,10 @@ def _start_mat(path: Path, layout: CubeLayout) -> RawArray:
     variables: dict[str, object] = {"nBand": float(layout.bands)}
     if layout.is_image:
         variables |= {"nRow": float(layout.rows), "nCol": float(layout.columns)}
-    variables |= {"wavelength_nm": layout.wavelengths_nm, "fwhm_nm": layout.fwhm_nm}
+    if (axis := layout.axis) and axis.quantity != WAVELENGTH:
+        variables |= {"axis": axis.values, "axis_unit": envi_unit(axis), "fwhm": axis.widths}
+    else:
+        variables |= {"wavelength_nm": layout.wavelengths_nm, "fwhm_nm": layout.fwhm_nm}
     variables["geotransform"] = layout.transform and layout.transform.to_gdal()
     variables["crs_wkt"] = layout.crs.to_wkt() if layout.crs else None
     variables = {name: value for name, value in variables.items() if value is not None}

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
+from cssnmf_cli.io.base.band_names import ancillary_bands, axis_in_names
 from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading, unpacking
 from cssnmf_cli.io.base.limits import MAX_DEFLATE_RATIO
@@ -62,11 +62,11 @@ def open_envi(header: Header, binary: Path, request: Request) -> Source:
     header, aux = with_aux_fields(header, binary)
     names = tuple(header.items("band names"))
     ancillary = ancillary_bands(names) if len(names) == layout.bands else {}
-    wavelengths, fwhm = header.wavelengths(layout.bands, ancillary)
-    if wavelengths is None and len(names) == layout.bands and "wavelength" not in header.fields:
-        wavelengths = wavelengths_in_names(names, header.path, ancillary)
+    axis = header.axis(layout.bands, ancillary)
+    if axis is None and len(names) == layout.bands and "wavelength" not in header.fields:
+        axis = axis_in_names(names, header.path, ancillary)
     nodata = header.number("data ignore value")
-    layout = replace(layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm, nodata=nodata)
+    layout = replace(layout, axis=axis, nodata=nodata)
     if "map info" in header.fields:
         from cssnmf_cli.io.containers.envi_position import envi_position
 

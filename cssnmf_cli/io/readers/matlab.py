@@ -45,8 +45,7 @@ def open_matlab(path: Path, request: Request) -> Source:
         return variable_source(file, variable, arrangement)
     variable = _find_cube(file, request)
     source = variable_source(file, variable, _arrange(file, variable, request))
-    wavelengths, fwhm = file.wavelengths(source.layout.bands)
-    layout = replace(source.layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm)
+    layout = replace(source.layout, axis=file.axis(source.layout.bands))
     bad_bands = file.bad_bands(layout.bands)
     return replace(
         source, layout=_with_position(file, layout), bad_bands=bad_bands, axes=request.axes

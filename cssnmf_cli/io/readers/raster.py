@@ -146,9 +146,7 @@ def _describe(dataset: Any, path: Path, name: str, packed: Member | None = None)
     if transform is None and tags.sidecar and "map info" in tags.sidecar.fields:
         crs, transform = envi_position(tags.sidecar.fields, tags.sidecar.path)
     size = (dataset.height, dataset.width, len(indexes))
-    layout = CubeLayout(
-        *size, dataset.dtypes[0], *tags.wavelengths(), tags.nodata(), crs, transform
-    )
+    layout = CubeLayout(*size, dataset.dtypes[0], tags.axis(), tags.nodata(), crs, transform)
     files = [path, *map(Path, dataset.files), *([tags.sidecar.path] if tags.sidecar else [])]
     gains, offsets = tags.scaling()
     return Source(

@@ -1,15 +1,16 @@
 """The many places where a GeoTIFF may keep what it knows about its bands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cssnmf_cli.io.base.band_names import ancillary_bands, wavelengths_in_names
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.band_names import ancillary_bands, axis_in_names
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.envi_files import BINARY_SUFFIXES, describes_tiff
 from cssnmf_cli.io.containers.envi_header import Header, find_header, read_header
+from cssnmf_cli.model.bands import SpectralAxis
 from cssnmf_cli.notices import warn
 
 Texts = Sequence[str | None]
@@ -42,21 +43,21 @@ class BandTags:
             self.names = tuple(listed)
         self.ancillary = ancillary_bands(self.names)
 
-    def wavelengths(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Band centres and widths in nanometres, from the most exact place that has them."""
+    def axis(self) -> SpectralAxis | None:
+        """The bands' centres and widths, from the most exact place that has them."""
         count = len(self.indexes)
         key = next((key for key in _CENTRES if any(key in tags for tags in self.tags)), "")
         centres = self._by_band(self.tags, key)
         stated = (
             tags.get("wavelength_units") for tags in (*self.tags, _lower(self.dataset.tags()))
         )
-        units = next(filter(None, stated), self.header.word("wavelength units"))
+        units = next(filter(None, stated), self.header.spectral_unit())
         widths = self._by_band(self.tags, "fwhm")
         if centres is not None and (widths is not None or "wavelength" not in self.header.fields):
-            return to_nanometres(centres, widths, units, self.path, self.ancillary)
+            return read_axis(centres, widths, units, self.path, self.ancillary)
         if "wavelength" in self.header.fields:
-            return self.header.wavelengths(count, self.ancillary)
-        return next(self._rounded_wavelengths(), (None, None))
+            return self.header.axis(count, self.ancillary)
+        return self._rounded_axis()
 
     def bad_bands(self) -> tuple[int, ...]:
         """The 1-based bands that are marked as bad."""
@@ -77,17 +78,14 @@ class BandTags:
             return self.header.scaling(len(chosen))
         return gains, offsets if offsets.any() else None
 
-    def _rounded_wavelengths(self) -> Iterator[tuple[np.ndarray | None, np.ndarray | None]]:
+    def _rounded_axis(self) -> SpectralAxis | None:
         imagery = [_lower(self.dataset.tags(index, ns="IMAGERY")) for index in self.indexes]
         centres = self._by_band(imagery, "central_wavelength_um")
         if centres is not None:
             widths = self._by_band(imagery, "fwhm_um")
-            yield to_nanometres(centres, widths, "um", self.path, self.ancillary)
+            return read_axis(centres, widths, "um", self.path, self.ancillary)
         tagged = [tags.get("wavelength", "") for tags in self.tags]  # such as `412 nm`
-        yield (
-            wavelengths_in_names(tagged if any(tagged) else self.names, self.path, self.ancillary),
-            None,
-        )
+        return axis_in_names(tagged if any(tagged) else self.names, self.path, self.ancillary)
 
     def _by_band(self, tags: list[dict[str, str]], key: str) -> np.ndarray | None:
         """The numbers under `key`, if every band of the spectrum has one."""

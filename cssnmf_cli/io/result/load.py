@@ -17,6 +17,7 @@ from cssnmf_cli.io.result.fractions_table import read_sample_names
 from cssnmf_cli.io.result.map_files import BY_MATERIAL, MapReader
 from cssnmf_cli.io.result.record import (
     RECORD,
+    BandsEntry,
     FailedInput,
     InputEntry,
     Ownership,
@@ -25,7 +26,7 @@ from cssnmf_cli.io.result.record import (
 )
 from cssnmf_cli.io.result.tables import ENDMEMBERS, SPREAD, read_table
 from cssnmf_cli.model.abundances.registry import KINDS, Kind
-from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.bands import RAMAN, RAMAN_SHIFT, Bands, SpectralAxis
 
 REPORT = "report.html"
 #: What `evaluate` writes beside a result. They go when the result is replaced.
@@ -236,13 +237,21 @@ def kind_of(result: Result) -> Kind:
     return KINDS[result.settings["abundances"]]
 
 
+def _axis(bands: BandsEntry) -> SpectralAxis | None:
+    """Releases before the axis kept only wavelengths."""
+    values, unit, widths, is_guessed = bands.wavelengths_nm, "nm", bands.fwhm_nm, False
+    if own := bands.spectral_axis:
+        unit = RAMAN if own.quantity == RAMAN_SHIFT else own.unit
+        values, widths, is_guessed = own.values, own.widths, own.is_guessed
+    if values is None:
+        return None
+    return SpectralAxis(np.array(values), unit, np.array(widths) if widths else None, is_guessed)
+
+
 def _result(folder: Path, stored: dict[str, Any]) -> Result:
     record = parse_record(stored, folder)
     described, used = record.endmembers, record.bands
-    wavelengths, widths = (
-        None if each is None else np.array(each) for each in (used.wavelengths_nm, used.fwhm_nm)
-    )
-    bands = Bands(np.array(used.band_numbers), wavelengths, widths, used.source_count, used.names)
+    bands = Bands(np.array(used.band_numbers), _axis(used), used.source_count, used.names)
     shape = (len(described), len(bands))
     entries = zip(record.inputs, stored["inputs"], strict=True)
     return Result(

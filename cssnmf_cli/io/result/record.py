@@ -168,12 +168,21 @@ class Provenance(Struct, frozen=True):
     solver_history: HistoryEntry | None = None
 
 
+class AxisEntry(Struct, frozen=True):
+    values: list[float]
+    quantity: str
+    unit: str
+    widths: list[float] | None = None
+    is_guessed: bool = False
+
+
 class BandsEntry(Struct, frozen=True):
     band_numbers: list[int]
     wavelengths_nm: list[float] | None
     fwhm_nm: list[float] | None
     source_count: int
     names: tuple[str, ...] | None = None
+    spectral_axis: AxisEntry | None = None
 
 
 class RunRecord(Struct, frozen=True, kw_only=True):

@@ -10,7 +10,7 @@ from cssnmf_cli.io.spectra.readers.enmap_box import write_geojson
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.own_csv import write_csv
-from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.bands import WAVELENGTH, Bands
 
 ENDMEMBERS = "endmembers.csv"
 SPREAD = "endmember_spread.csv"
@@ -24,8 +24,10 @@ def write_tables(
     spread: np.ndarray | None,
 ) -> None:
     """Write the endmembers (rank, bands) as a CSV and as libraries, and their spread."""
-    endmembers = Spectra(values, names, bands.wavelengths_nm, bands.fwhm_nm, bands.band_numbers)
+    endmembers = Spectra(values, names, bands.axis, bands.band_numbers)
     write_csv(folder / ENDMEMBERS, endmembers)
+    if bands.axis and bands.axis.quantity != WAVELENGTH:
+        write_csv(folder / "spectra.csv", endmembers, own_axis=True)
     write_envi_library(folder / "endmembers.sli", endmembers)
     # EnMAP-Box would take the CSV for that library's table of attributes, so it gets its own.
     write_geojson(folder / "endmembers.geojson", endmembers)

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.units import counts_bands, to_nanometres
+from cssnmf_cli.io.base.units import counts_bands, read_axis, unit_in
 from cssnmf_cli.io.containers.cells import Row, cell_text
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 from cssnmf_cli.io.spectra.table.layout import read_table
 
 _WHAT = {"endmember": "endmembers", "known": "known spectra", "library": "the library"}
-_SPECTRAL = re.compile(r"wave|wvl|^wl|lambda|band|channel|energy|shift|raman", re.IGNORECASE)
+_SPECTRAL = re.compile(r"wave|wvl|^wl|lambda|band|channel|energy|shift|raman|axis", re.IGNORECASE)
 
 
 def spectra_in_memory(source: Any, stem: str) -> Spectra:
@@ -72,8 +72,11 @@ def _of_data_array(array: Any, stem: str, name: str) -> Spectra:
     centres = None
     if positions:
         axis = next((e for e in positions if _SPECTRAL.search(str(e.name))), positions[0])
-        unit = axis.attrs.get("units") or str(axis.name).rpartition("_")[2]
-        centres = to_nanometres(axis.values, None, unit, name)[0]
+        stated = str(axis.attrs.get("units", ""))
+        unit = (
+            unit_in(f"{axis.name} {stated}") if stated in ("", "cm-1", "1/cm", "cm^-1") else stated
+        )
+        centres = read_axis(axis.values, None, unit, name)
     band_names = [tuple(map(str, each.values)) for each in along(bands, "OUST").values()]
     counted = numbers.get("band") if centres is None else None
     return Spectra(

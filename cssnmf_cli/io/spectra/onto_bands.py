@@ -7,9 +7,10 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.ranges import format_ranges
+from cssnmf_cli.io.base.units import on_one_scale
 from cssnmf_cli.io.spectra.resampling import resample, spacing
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.bands import Bands, SpectralAxis
 from cssnmf_cli.notices import warn
 
 # Band centres closer than this share of the bands' spacing are the same, written differently.
@@ -19,7 +20,7 @@ _SAME_CENTRE = 0.02
 def match_to_bands(
     spectra: Spectra, bands: Bands, partial: bool = False, any_spectra: bool = False
 ) -> Spectra:
-    """The spectra at `bands`: by wavelength where both have them, else by name, else by number.
+    """The spectra at `bands`: by their axes where both have one, else by name, else by number.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def match_to_bands(
     """
     values = np.empty((len(spectra.names), len(bands)))
     for rows, part in spectra.parts or [(np.arange(len(values)), spectra)]:
-        values[rows] = _on_bands(replace(part, source=spectra.source), bands)
+        values[rows] = _on_bands(replace(part, source=spectra.source, files=spectra.files), bands)
     if any_spectra and len(rows := _widest_cover(np.isfinite(values))) < len(values):
         lost = np.setdiff1d(np.arange(len(values)), rows)
         warn(
@@ -57,8 +58,7 @@ def match_to_bands(
     return replace(
         spectra,
         values=values[:, covered],
-        wavelengths_nm=used.wavelengths_nm,
-        fwhm_nm=used.fwhm_nm,
+        axis=used.axis,
         band_numbers=used.band_numbers,
         band_names=used.names,
         parts=(),
@@ -67,9 +67,21 @@ def match_to_bands(
 
 def _on_bands(spectra: Spectra, bands: Bands) -> np.ndarray:
     """(count, bands), with NaN for what the spectra lack."""
-    if spectra.wavelengths_nm is not None and bands.wavelengths_nm is not None:
-        return _by_wavelength(spectra, bands)
-    return _by_name(spectra, bands) if spectra.band_names else _by_number(spectra, bands)
+    if spectra.axis and bands.axis:
+        want, have = on_one_scale(bands.axis, spectra.axis, "the cube", spectra.source)
+        return _by_axis(spectra.values, have, want, bands)
+    if spectra.band_names:
+        return _by_name(spectra, bands)
+    values = _by_number(spectra, bands)
+    # Band numbers say what is meant, and a bare array can be matched in no other way.
+    if spectra.axis or (bands.axis and spectra.files and spectra.band_numbers is None):
+        without, advice = ("the cube", ", or give --wavelengths") if spectra.axis else ("it", "")
+        warn(
+            f"{spectra.source}: {without} has no wavelengths, so their bands are matched by "
+            f"position. Check that both have the same bands in the same order{advice}.",
+            code="matched_by_position",
+        )
+    return values
 
 
 def _widest_cover(known: np.ndarray) -> np.ndarray:
@@ -87,15 +99,14 @@ def _describe_lack(spectra: Spectra, bands: Bands, known: np.ndarray) -> str:
     if (known != covered).any():
         text += f", with the fewest in `{spectra.names[worst]}`"
     spectra = next((part for rows, part in spectra.parts if worst in rows), spectra)
-    if spectra.wavelengths_nm is None or bands.wavelengths_nm is None:
+    if spectra.axis is None or bands.axis is None:
         if spectra.band_names and bands.names:
             return f"{text} ({', '.join(bands.select(~covered).names or ())[:100]})."
         return f"{text} ({format_ranges(bands.band_numbers[~covered])})."
-    spans = [
-        f"{min(each):g}-{max(each):g} nm" for each in (spectra.wavelengths_nm, bands.wavelengths_nm)
-    ]
-    lacking = bands.wavelengths_nm[~covered]
-    within = (min(spectra.wavelengths_nm) < lacking) & (lacking < max(spectra.wavelengths_nm))
+    want, have = on_one_scale(bands.axis, spectra.axis, "the cube", spectra.source)
+    lacking = want.values[~covered]
+    within = (have.values.min() < lacking) & (lacking < have.values.max())
+    spans = [each.span.replace(" to ", "-") for each in (have, want)]
     return f"{text} (it spans {spans[0]}{' with gaps' * bool(within.any())}, the cube {spans[1]})."
 
 
@@ -155,7 +166,7 @@ def _by_number(spectra: Spectra, bands: Bands) -> np.ndarray:
     if count == len(bands) and (numbers is None or max(numbers) == count):
         return spectra.values
     in_use = f" ({len(bands)} in use)" if len(bands) < bands.source_count else ""
-    without = "it has" if spectra.wavelengths_nm is None else "the cube has"
+    without = "it has" if spectra.axis is None else "the cube has"
     raise InputError(
         f"{spectra.source}: its {count} bands do not match the cube's {bands.source_count}"
         f"{in_use}, and {without} no wavelengths to match by. "
@@ -163,19 +174,22 @@ def _by_number(spectra: Spectra, bands: Bands) -> np.ndarray:
     )
 
 
-def _by_wavelength(spectra: Spectra, bands: Bands) -> np.ndarray:
-    have, want = np.asarray(spectra.wavelengths_nm, float), np.asarray(bands.wavelengths_nm)
+def _by_axis(values: np.ndarray, own: SpectralAxis, axis: SpectralAxis, bands: Bands) -> np.ndarray:
+    """`values` on their `own` axis, at the bands' `axis`, which has the same unit."""
+    have, want = own.values, axis.values
     tolerance = _SAME_CENTRE * np.median(spacing(have))
     # The same list, whole or narrowed: by position, as overlapping detectors may repeat a centre.
     for count, columns in (bands.source_count, bands.band_numbers - 1), (len(want), slice(None)):
         if len(have) == count and (np.abs(have[columns] - want) <= tolerance).all():
-            return spectra.values[:, columns]
+            return values[:, columns]
     nearest = np.array([np.abs(have - centre).argmin() for centre in want])
     same = np.abs(have[nearest] - want) <= tolerance
     within = np.count_nonzero((want.min() <= have) & (have <= want.max()))
     is_finer = within > 1.5 * (np.ptp(bands.band_numbers) + 1)  # then it is averaged, not picked
     same &= not is_finer and 2 * same.sum() > min(len(have), len(want))
     if same.all():
-        return spectra.values[:, nearest]
-    resampled = resample(spectra.values, have, spectra.fwhm_nm, want, bands.fwhm_nm)
-    return np.where(same, spectra.values[:, nearest], resampled)
+        return values[:, nearest]
+    # Only a camera's bands may be much narrower than their spacing, as `resample` would assume.
+    widths = spacing(want) if axis.widths is None and axis.unit != "nm" else axis.widths
+    resampled = resample(values, have, own.widths, want, widths)
+    return np.where(same, values[:, nearest], resampled)

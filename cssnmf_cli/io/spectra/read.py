@@ -11,6 +11,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.formats import Format, Glimpse
 from cssnmf_cli.io.base.limits import MAX_BANDS
+from cssnmf_cli.io.base.units import warn_of_guess
 from cssnmf_cli.io.spectra.readers.joining import join
 from cssnmf_cli.io.spectra.readers.registry import (
     FORMAT_NAMES,
@@ -64,6 +65,7 @@ def _checked(spectra: Spectra, path: Path) -> Spectra:
     )
     if (empty := np.isnan(values).all(axis=1)).any():
         raise InputError(f"{path}: `{spectra.names[empty.argmax()]}` has no values. Remove it.")
+    warn_of_guess(spectra.axis, path, "If that is wrong, label them, as in `Wavenumber (cm-1)`.")
     return replace(spectra, values=values)
 
 
@@ -80,7 +82,7 @@ def _read_folder(folder: Path) -> Spectra:
         message = f"{folder}: its files gave {more} more warnings; read one alone to see its own."
         warn(message)
     # Notes with a few numbers in them can pass for a table.
-    placed = {path for path, each in read.items() if each.parts or each.wavelengths_nm is not None}
+    placed = {path for path, each in read.items() if each.parts or each.axis}
     if 2 * len(placed) > len(read):
         unread |= {path: f"{path}: it has no wavelengths." for path in read.keys() - placed}
     pieces = [_from_file(read[path], path) for path in paths if path in read and path not in unread]

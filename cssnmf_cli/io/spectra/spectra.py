@@ -9,6 +9,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.text import one_line
+from cssnmf_cli.model.bands import OnAxis, SpectralAxis
 
 
 class Part(NamedTuple):
@@ -19,7 +20,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class Spectra(OnAxis):
     """Named spectra.
 
     Attributes
@@ -27,7 +28,7 @@ class Spectra:
     values : (count, bands) float
     names
         One for each spectrum; those of a library may repeat.
-    wavelengths_nm, fwhm_nm, band_numbers, band_names : (bands,) or None
+    axis, band_numbers, band_names : (bands,) or None
         Band numbers are 1-based.
     source, files
         What messages call the spectra, and the files that they were read from.
@@ -40,8 +41,7 @@ class Spectra:
 
     values: np.ndarray
     names: tuple[str, ...]
-    wavelengths_nm: np.ndarray | None = None
-    fwhm_nm: np.ndarray | None = None
+    axis: SpectralAxis | None = None
     band_numbers: np.ndarray | None = None
     source: str = "the spectra"
     files: tuple[Path, ...] = ()
@@ -88,9 +88,9 @@ def complete_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
 def one_spectrum(
     values: np.ndarray,
     name: str,
-    wavelengths_nm: np.ndarray | None,
+    axis: SpectralAxis | None,
     about: Mapping[str, str] | None = None,
 ) -> Spectra:
     """The spectrum of a file that holds one, with what its header says `about` it."""
     attributes = {one_line(key): (one_line(text),) for key, text in (about or {}).items()}
-    return Spectra(values[None], complete_names([name], 1), wavelengths_nm, attributes=attributes)
+    return Spectra(values[None], complete_names([name], 1), axis, attributes=attributes)

@@ -15,7 +15,8 @@ export function significant(value, digits = 4) {
 
 export function bandName(spectra, band) {
   const number = `band ${spectra.numbers[band]}`;
-  return spectra.wavelengths ? `${significant(spectra.wavelengths[band])} nm, ${number}` : number;
+  if (!spectra.wavelengths) return number;
+  return `${significant(spectra.wavelengths[band])} ${spectra.unit}, ${number}`;
 }
 
 /** Call `show` with the band under the pointer or the arrow keys, and with null when they leave. */

@@ -40,16 +40,18 @@ export function nearestIndex(values, target) {
 /** The bands, each with its `places` from 0 to 1 across a chart, and the endmembers on them. */
 export async function loadSpectra(data) {
   const numbers = await unpackAll(data.band_numbers);
-  const wavelengths = data.wavelengths_nm && await unpackAll(data.wavelengths_nm);
+  const wavelengths = data.positions && await unpackAll(data.positions);
   const positions = wavelengths ?? numbers;
-  const [low, high] = [Math.min(...positions), Math.max(...positions)];
+  const ends = [Math.min(...positions), Math.max(...positions)];
+  const [left, right] = data.is_falling ? ends.reverse() : ends;
   const value = await unpack(data.endmembers);
   const count = numbers.length;
   const endmembers = data.names.map((_, k) => listOf(count, (band) => value(k * count + band)));
   return {
     numbers,
     wavelengths,
-    places: positions.map((position) => high > low ? (position - low) / (high - low) : 0.5),
+    unit: data.unit,
+    places: positions.map((position) => left !== right ? (position - left) / (right - left) : 0.5),
     breaks: new Set(data.breaks),
     endmembers,
     fitted: endmembers.map((values, k) => values.map((each) => each * data.fit_factors[k])),

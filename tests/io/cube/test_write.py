@@ -19,6 +19,7 @@ from cssnmf_cli.io.base.windows import Window, cover
 from cssnmf_cli.io.containers import matfile_writer, tiff_file
 from cssnmf_cli.io.cube.write import cube_files, cube_writer
 from cssnmf_cli.io.result.map_files import MapReader, MapWriter
+from cssnmf_cli.model.bands import SpectralAxis
 from tests.io.cube_files import (
     TRANSFORM,
     WAVELENGTHS,
@@ -32,7 +33,12 @@ from tests.io.cube_files import (
 
 CUBE, MAPS = scene(), scene(300, 270, 2)
 LAYOUT = CubeLayout(
-    *CUBE.shape, "float32", WAVELENGTHS, np.full(12, 9.5), None, CRS.from_epsg(32633), TRANSFORM
+    *CUBE.shape,
+    "float32",
+    SpectralAxis(WAVELENGTHS, "nm", np.full(12, 9.5)),
+    None,
+    CRS.from_epsg(32633),
+    TRANSFORM,
 )
 NAMES = ("<b>dry</b> & gr\u00fcn", "=1+1")
 

@@ -1,5 +1,7 @@
 """Every real file, against a reader that is not ours."""
 
+from contextlib import nullcontext
+
 import h5py
 import numpy as np
 import pytest
@@ -32,8 +34,8 @@ GDAL_ENVI += [
 RASTERS = [(f"formats/gdal_envi/{name}", 1, None) for name in GDAL_ENVI] + [
     ("dlr_hysu/Full.tif", 1e-4, 417.4),
     ("dlr_hysu/Large.tif", 1e-4, 417.4),
-    ("formats/agilent_envi/4_noimage_agg256.dat", 1, 1990.17823),
-    ("formats/agilent_envi/5_Mosaic_agg1024.dat", 1, 1990.17823),
+    ("formats/agilent_envi/4_noimage_agg256.dat", 1, 1e7 / 1990.17823),
+    ("formats/agilent_envi/5_Mosaic_agg1024.dat", 1, 1e7 / 1990.17823),
     ("formats/aviris_ng_envi/ang20170323t202244_rdn_7000-7010", 1, 376.86),
     ("formats/emit_envi/emit20250324t221005_jpl_unmix_ex", 1, 381.0055927),
     ("formats/enmapbox_envi/cubus_gamsberg_subset", 1, 426.820007),
@@ -44,7 +46,9 @@ RASTERS = [(f"formats/gdal_envi/{name}", 1, None) for name in GDAL_ENVI] + [
 
 @pytest.mark.parametrize(("name", "scale", "first_nm"), RASTERS)
 def test_rasters_agree_with_gdal(data, name, scale, first_nm):
-    cube = opened(data(name))
+    is_infrared = "agilent" in name
+    with pytest.warns(InputWarning, match="as wavenumbers") if is_infrared else nullcontext():
+        cube = opened(data(name))
     with open_gdal(data(name)) as dataset:
         expected = dataset.read(cube.band_numbers.tolist()).reshape(len(cube.bands), -1).T * scale
         assert (cube.rows, cube.columns) == dataset.shape

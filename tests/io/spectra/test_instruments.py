@@ -13,7 +13,7 @@ from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.readers.enmap_box import write_geojson
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.bands import Bands, SpectralAxis
 
 NM = np.arange(400.0, 1000, 2.5)
 WHITE = 2000 + NM
@@ -163,7 +163,7 @@ def test_profiles_with_bad_bands_and_few_bands(tmp_path):
 
 
 def test_our_geojson_is_a_library_of_enmap_box(tmp_path):
-    write_geojson(path := tmp_path / "x.geojson", Spectra(Y[None], ('a, "b"',), NM))
+    write_geojson(path := tmp_path / "x.geojson", Spectra(Y[None], ('a, "b"',), SpectralAxis(NM)))
     assert json.loads(path.read_text())["features"][0]["properties"] == {
         "name": 'a, "b"',
         "profiles": {"y": Y.tolist(), "x": NM.tolist(), "xUnit": "Nanometers"},
@@ -183,12 +183,14 @@ def test_a_folder_of_several_instruments_is_one_library(tmp_path):
         ".DS_Store": b"\0",
     }
     save(tmp_path, files)
-    write_envi_library(tmp_path / "tree/z.sli", Spectra(curve(coarse)[None] / 8, ("elm",), coarse))
+    write_envi_library(
+        tmp_path / "tree/z.sli", Spectra(curve(coarse)[None] / 8, ("elm",), SpectralAxis(coarse))
+    )
     with pytest.warns(InputWarning, match=r"left out.*: photo.jpg, readme.txt\. ") as caught:
         found = read_spectra(tmp_path)
     assert (len(caught), len(found.files)) == (1, 6)
     assert found.names == ("s9", "s10", "oak", "elm")
-    cube = Bands([1, 2, 3], [500, 611, 840], [10, 10, 30], 3)
+    cube = Bands([1, 2, 3], SpectralAxis([500, 611, 840], "nm", [10, 10, 30]), 3)
     matched = match_to_bands(found, cube)
     assert matched.classes("folder") == ("soil", "soil", "tree", "tree")
     assert_allclose(matched.values, curve(cube.wavelengths_nm) / [[1], [2], [4], [8]], rtol=1e-5)

@@ -6,11 +6,11 @@ from cssnmf_cli.errors import InputError, InputWarning
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
-from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.bands import Bands, SpectralAxis
 
 CENTRES = np.arange(450.0, 950, 20)
 KEEP = np.arange(25) % 5 != 1
-ALL = Bands(np.arange(25) + 1, CENTRES, np.full(25, 22.0), 25)
+ALL = Bands(np.arange(25) + 1, SpectralAxis(CENTRES, "nm", np.full(25, 22.0)), 25)
 SOME = ALL.select(KEEP)
 
 
@@ -19,7 +19,7 @@ def curves(centres):
 
 
 def library(centres):
-    return Spectra(curves(centres), ("a", "b"), centres)
+    return Spectra(curves(centres), ("a", "b"), SpectralAxis(centres))
 
 
 def numbered(count, numbers=None):
@@ -39,7 +39,9 @@ def dip(centres, fwhm=10.0, seen_through=0.0):
     return 1 - 0.5 * fwhm / width * np.exp(-4 * np.log(2) * ((centres - 700) / width) ** 2)
 
 
-NARROW = Bands(np.arange(21) + 1, np.arange(649.7, 750, 5), np.full(21, 10.0), 21)
+NARROW = Bands(
+    np.arange(21) + 1, SpectralAxis(np.arange(649.7, 750, 5), "nm", np.full(21, 10.0)), 21
+)
 
 
 @pytest.mark.parametrize(
@@ -49,13 +51,15 @@ NARROW = Bands(np.arange(21) + 1, np.arange(649.7, 750, 5), np.full(21, 10.0), 2
 )
 def test_resampling_uses_the_whole_gaussian_response(centres):
     for order in centres, centres[::-1], np.roll(centres, 30):
-        found = match_to_bands(Spectra(dip(order)[None], ("a",), order), NARROW)
+        found = match_to_bands(Spectra(dip(order)[None], ("a",), SpectralAxis(order)), NARROW)
         assert_allclose(found.values[0], dip(NARROW.wavelengths_nm, 10, 10), atol=3e-3)
 
 
 def test_a_library_is_not_blurred_twice():
     centres = np.arange(600.0, 800)
-    spectra = Spectra(dip(centres, 10, 7)[None], ("a",), centres, np.full(200, 7.0))
+    spectra = Spectra(
+        dip(centres, 10, 7)[None], ("a",), SpectralAxis(centres, "nm", np.full(200, 7.0))
+    )
     found = match_to_bands(spectra, NARROW).values[0]
     assert_allclose(found, dip(NARROW.wavelengths_nm, 10, 10), atol=1e-4)
 
@@ -78,7 +82,7 @@ def test_a_few_missing_values_are_passed_over_and_many_are_named():
 
 
 def named(*names):
-    return Bands(np.arange(len(names)) + 1, None, None, len(names), names)
+    return Bands(np.arange(len(names)) + 1, None, len(names), names)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +110,7 @@ def test_named_bands_are_matched_by_name(tmp_path, header, cube, turned):
 
 def test_names_that_the_cube_lacks_or_does_not_share():
     spectra = Spectra(np.array([[4.0, 1, 3, 2]]), ("a",), band_names=("B11", "B2", "B8A", "B8"))
-    for cube in Bands([1, 2, 3, 4], None, None, 4), named(*(f"Band {n}" for n in range(1, 5))):
+    for cube in Bands([1, 2, 3, 4], None, 4), named(*(f"Band {n}" for n in range(1, 5))):
         with pytest.warns(InputWarning, match="in order, B2, B8, B8A, B11"):
             assert_array_equal(match_to_bands(spectra, cube).values, [[1, 2, 3, 4]])
     with pytest.raises(InputError, match=r"1 of the cube's 4 bands \(B12\).*--bands 1-3"):

@@ -20,11 +20,17 @@ from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.own_csv import write_csv
+from cssnmf_cli.model.bands import SpectralAxis
 from tests.io.cube_files import as_matrix, open_gdal, scene, write_mat73, write_raster
 
 VALUES = np.array([[0.125, 0.5, -0.002, 1234.5], [0.25, 0.1, 0.4, 0.3]])
 CENTRES = np.array([400.5, 500.25, 600.5, 1400.75])
-SPECTRA = Spectra(VALUES, ("dry soil", "grass"), CENTRES, np.full(4, 9.0), np.array([1, 2, 4, 7]))
+SPECTRA = Spectra(
+    VALUES,
+    ("dry soil", "grass"),
+    SpectralAxis(CENTRES, "nm", np.full(4, 9.0)),
+    np.array([1, 2, 4, 7]),
+)
 COLUMNS = (
     "Wavelength (nm),dry soil,grass\n400.5,0.125,0.25\n500.25,0.5,0.1\n"
     "600.5,-0.002,0.4\n1400.75,1234.5,0.3\n"
@@ -191,7 +197,7 @@ NAMES = st.sampled_from(HOSTILE) | st.text(min_size=1).map(one_line).filter(
 @settings(max_examples=150)
 def test_our_files_keep_any_name_as_text(tmp_path_factory, names, with_wavelengths):
     folder = tmp_path_factory.getbasetemp()
-    spectra = replace(SPECTRA, names=names, wavelengths_nm=CENTRES if with_wavelengths else None)
+    spectra = replace(SPECTRA, names=names, axis=SPECTRA.axis if with_wavelengths else None)
     write_csv(folder / "ours.csv", spectra)
     write_envi_library(folder / "ours.sli", spectra)
     table, library = read_spectra(folder / "ours.csv"), read_spectra(folder / "ours.sli")

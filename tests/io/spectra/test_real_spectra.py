@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -111,7 +112,8 @@ def test_enmap_box(real, data):
 @pytest.mark.parametrize("name", ["em_wavenumber.csv", "em_rising_first.csv", "library.xlsx"])
 def test_other_spellings_of_one_library(data, name):
     bands = open_cube(data("field/made/clean.hdr")).bands
-    found = match_to_bands(read_spectra(data(f"field/made/{name}")), bands)
+    with pytest.warns(InputWarning, match="by position") if "rising" in name else nullcontext():
+        found = match_to_bands(read_spectra(data(f"field/made/{name}")), bands)
     assert_allclose(found.values, read_spectra(data("field/made/library.sli")).values, rtol=1e-6)
 
 

@@ -13,6 +13,7 @@ from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.readers.envi import write_envi_library
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.own_csv import write_csv
+from cssnmf_cli.model.bands import SpectralAxis
 
 CENTRES = np.arange(400.0, 1000, 20)
 VALUES = np.array([0.4 + 0.2 * np.sin(CENTRES / period) for period in (50, 80, 130)]).round(3)
@@ -65,7 +66,9 @@ def test_percent_is_turned_into_fractions(read):
 
 
 def test_our_own_table_is_never_rescaled(tmp_path):
-    write_csv(tmp_path / "x.csv", Spectra(VALUES * 100, ("a (%)", "SD", "%"), CENTRES))
+    write_csv(
+        tmp_path / "x.csv", Spectra(VALUES * 100, ("a (%)", "SD", "%"), SpectralAxis(CENTRES))
+    )
     assert_array_equal(read_spectra(tmp_path / "x.csv").values, VALUES * 100)
 
 
@@ -153,7 +156,7 @@ def test_a_spectrum_without_a_class_is_named(read):
     ],
 )
 def test_the_table_beside_an_envi_library(tmp_path, names, table):
-    write_envi_library(tmp_path / "x.sli", spectra := Spectra(VALUES, names, CENTRES))
+    write_envi_library(tmp_path / "x.sli", spectra := Spectra(VALUES, names, SpectralAxis(CENTRES)))
     (tmp_path / "x.csv").write_text(table)
     found = read_spectra(tmp_path / "x.hdr")
     assert (found.classes("kind"), len(found.files)) == (KINDS, 3)
@@ -248,7 +251,7 @@ def test_spectra_may_be_named_by_numbers(read):
 
 
 def test_bare_numbers_that_may_be_wavenumbers_are_said(read):
-    with pytest.warns(InputWarning, match="If they are wavenumbers"):
+    with pytest.warns(InputWarning, match="no unit; they are read as wavenumbers"):
         read(*bands(centres=4000 - 100 * np.arange(30)))
 
 

@@ -15,6 +15,7 @@ from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.ranges import format_ranges
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import Source
+from cssnmf_cli.io.base.units import on_one_scale
 from cssnmf_cli.io.base.windows import cover
 from cssnmf_cli.io.cube.calibration import Calibration, Reference
 from cssnmf_cli.io.cube.cube import Cube
@@ -22,6 +23,7 @@ from cssnmf_cli.io.cube.decoding import Decoding
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.readers.memory import open_array
 from cssnmf_cli.io.readers.registry import open_source
+from cssnmf_cli.model.bands import SpectralAxis
 from cssnmf_cli.model.preprocessing.artefacts.flags import FULL_SCALES
 from cssnmf_cli.notices import warn
 
@@ -45,10 +47,16 @@ def open_calibration(cube: Cube, options: CubeOptions) -> Calibration | None:
     return Calibration(white, dark, options.absorbance) if needed else None
 
 
-def disagreeing_band(ours: np.ndarray, theirs: np.ndarray) -> int | None:
-    """The index of the band whose centres differ most, if they differ. NaN agrees with any."""
-    apart = np.nan_to_num(np.abs(ours - theirs))
-    return int(apart.argmax()) if apart.max() > same_centre(ours) else None
+def disagreement(
+    ours: SpectralAxis, theirs: SpectralAxis, our_name: object, their_name: object
+) -> str | None:
+    """Which band's centres differ most in two files, if they differ. NaN agrees with any."""
+    ours, theirs = on_one_scale(ours, theirs, our_name, their_name)
+    apart = np.nan_to_num(np.abs(ours.values - theirs.values))
+    if apart[band := int(apart.argmax())] <= same_centre(ours.values):
+        return None
+    at = [each.told(each.values[band]) for each in (theirs, ours)]
+    return f"has band {band + 1} at {at[0]} and {our_name} at {at[1]}"
 
 
 def same_centre(centres: np.ndarray) -> float:
@@ -89,7 +97,7 @@ def _array(values: np.ndarray, name: object, flag: str, cube: Cube) -> Reference
 
 def _fit(source: Source, name: object, flag: str, cube: Cube) -> tuple[bool, slice]:
     """Whether `source` is one frame as a matrix, and which of its columns are the cube's."""
-    _require_same_bands(name, flag, cube, source.layout.bands, source.layout.wavelengths_nm)
+    _require_same_bands(name, flag, cube, source.layout.bands, source.layout.axis)
     is_frame = not source.layout.is_image and source.layout.rows == cube.columns
     return is_frame, slice(None) if is_frame else _columns(name, flag, source, cube)
 
@@ -114,33 +122,27 @@ def _spectrum(path: Path, flag: str, cube: Cube, as_cube: InputError | None = No
         raise InputError(
             f"{path}: it holds {len(spectra.values)} spectra; {flag} takes one, or a cube."
         )
-    values, centres = spectra.values.astype(np.float32), spectra.wavelengths_nm
-    ours = cube.source.layout.wavelengths_nm
-    if centres is not None and ours is not None and len(centres) == len(ours):
-        order = np.argsort(centres, kind="stable")[np.argsort(np.argsort(ours, kind="stable"))]
-        values, centres = values[:, order], centres[order]
-    _require_same_bands(path, flag, cube, values.shape[1], centres)
+    values, theirs, ours = spectra.values.astype(np.float32), spectra.axis, cube.source.layout.axis
+    if theirs and ours and len(theirs.values) == len(ours.values):
+        ours, theirs = on_one_scale(ours, theirs, cube.name, path)
+        ranks = np.argsort(np.argsort(ours.values, kind="stable"))
+        order = np.argsort(theirs.values, kind="stable")[ranks]
+        values, theirs = values[:, order], theirs.select(order)
+    _require_same_bands(path, flag, cube, values.shape[1], theirs)
     return Reference(tuple(spectra.files), functools.partial(np.atleast_2d, values))
 
 
 def _require_same_bands(
-    path: object, flag: str, cube: Cube, count: int, centres: np.ndarray | None
+    path: object, flag: str, cube: Cube, count: int, theirs: SpectralAxis | None
 ) -> None:
     advice = f"{flag} needs the same camera's bands, all of them."
     if count != cube.source_band_count:
         raise InputError(
             f"{path}: it has {count} bands and {cube.name} has {cube.source_band_count}. {advice}"
         )
-    ours = cube.source.layout.wavelengths_nm
-    if (
-        ours is not None
-        and centres is not None
-        and (band := disagreeing_band(ours, centres)) is not None
-    ):
-        raise InputError(
-            f"{path}: it has band {band + 1} at {centres[band]:g} nm and {cube.name} at "
-            f"{ours[band]:g} nm. {advice}"
-        )
+    ours = cube.source.layout.axis
+    if ours and theirs and (told := disagreement(ours, theirs, cube.name, path)):
+        raise InputError(f"{path}: it {told}. {advice}")
 
 
 def _columns(path: object, flag: str, source: Source, cube: Cube) -> slice:

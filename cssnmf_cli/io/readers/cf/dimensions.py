@@ -23,7 +23,7 @@ _STANDARD_NAMES = {
     **dict.fromkeys(("projection_x_coordinate", "longitude", "grid_longitude"), COLUMN),
     **dict.fromkeys(("projection_y_coordinate", "latitude", "grid_latitude"), ROW),
 }
-SPECTRAL_UNITS = ("nm", "nanometer", "um", "micrometer", "micron", "cm-1", "wavenumber")
+SPECTRAL_UNITS = ("nm", "um", "cm-1", "raman", "eV", "keV")
 
 
 def role_of_name(name: str) -> int | None:

@@ -9,13 +9,14 @@ import numpy as np
 
 from cssnmf_cli.io.base.band_names import (
     ancillary_bands,
+    axis_in_names,
     look_like_wavelengths,
-    wavelengths_in_names,
 )
 from cssnmf_cli.io.base.source import Source
-from cssnmf_cli.io.base.units import known_unit, to_nanometres
+from cssnmf_cli.io.base.units import known_unit, read_axis, stated_unit, unit_in
 from cssnmf_cli.io.containers.labelled.tree import Tree, Variable, as_decimals, as_texts
 from cssnmf_cli.io.readers.cf.dimensions import SPECTRAL_UNITS
+from cssnmf_cli.model.bands import RAMAN, SpectralAxis
 from cssnmf_cli.notices import warn
 
 # Each matches a whole name, in lower case and with underscores between its words.
@@ -25,6 +26,7 @@ _CENTRES = (
     r"(?!good|bad|.*(fwhm|width|unit|bound|bnds|min|max|range|err|unc))"
     r"(.*_)?(wave_?(length|number)s?|wls?|wvl|cwl|wav|wn|lambda|band_cent(er|re)s?)(_.*)?"
 )
+_OTHER_AXES = "energy|mass|m/?z|theta|shift|freq|spectr|axis"
 
 
 class _List(NamedTuple):
@@ -53,19 +55,13 @@ def describe_bands(source: Source, tree: Tree, variable: Variable, axis: int | N
     centres, widths, good = first(_CENTRES), first(_WIDTHS), first(_GOOD)
     if centres is None and axis is not None:
         centres = _coordinate(tree, variable, axis)
-    wavelengths, fwhm = None, None
+    found = None
     if centres is not None:
-        units = _units(centres)
         spread = None if widths is None else widths.values
-        wavelengths, fwhm = to_nanometres(centres.values, spread, units, tree.name, ancillary)
-        if (
-            widths
-            and fwhm is not None
-            and known_unit(widths.units) not in (None, known_unit(units))
-        ):
-            fwhm = _in_nanometres(widths, fwhm)
+        found = read_axis(centres.values, spread, _units(centres), tree.name, ancillary)
+        found = _with_widths(found, widths) if found and widths else found
     elif names and axis is not None:
-        wavelengths = wavelengths_in_names(names, tree.name, ancillary)
+        found = axis_in_names(names, tree.name, ancillary)
     elif axis is not None and (other := next(_lists(tree, variable, None, _CENTRES), None)):
         warn(
             f"{tree.name}: its {len(other.values)} wavelengths (`{other.name}`) are ignored, as "
@@ -73,7 +69,7 @@ def describe_bands(source: Source, tree: Tree, variable: Variable, axis: int | N
         )
     return replace(
         source,
-        layout=replace(source.layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm),
+        layout=replace(source.layout, axis=found),
         bad_bands=() if good is None else tuple((np.flatnonzero(good.values == 0) + 1).tolist()),
         band_names=names,
         ancillary_bands=ancillary,
@@ -128,32 +124,33 @@ def _coordinate(tree: Tree, variable: Variable, axis: int) -> _List | None:
     """A list along the bands that has another name, if its unit or its values are spectral."""
     for each in tree.along(variable, axis):
         label = f"{each.name} {each.attributes.text('long_name')}".lower()
-        if not each.is_numeric or re.search("raman|shift|fwhm|width|bandpass", label):
+        if not each.is_numeric or re.search("fwhm|width|bandpass", label):
             continue
         found = _List(label, as_decimals(each.unpacked()), each.attributes.text("units", "unit"))
         is_bare = not found.units and re.match("band|channel|spectr", each.name.lower())
-        if known_unit(_units(found)) in SPECTRAL_UNITS or (
-            is_bare
-            and each.name == variable.dimensions[axis]
-            and look_like_wavelengths(found.values)
+        is_own = each.name == variable.dimensions[axis]
+        unit = stated_unit(_units(found))
+        if (
+            unit in SPECTRAL_UNITS
+            or (is_own and unit and re.search(_OTHER_AXES, label))
+            or (is_own and is_bare and look_like_wavelengths(found.values))
         ):
             return found
     return None
 
 
 def _units(centres: _List) -> str:
-    if known_unit(centres.units):
+    named = unit_in(f"{centres.name} {centres.units}".replace("_", " "))
+    if known_unit(centres.units) and named != RAMAN:
         return centres.units
-    words = _word(centres.name).split("_")
-    named = ("cm-1" if word == "wn" else known_unit(word) for word in reversed(words))
-    return next((unit for unit in named if unit in SPECTRAL_UNITS), centres.units)
+    return named if named in SPECTRAL_UNITS else centres.units
 
 
-def _in_nanometres(widths: _List, otherwise: np.ndarray) -> np.ndarray:
-    """Widths that have a unit of their own."""
-    factor = {"nm": 1, "nanometer": 1, "um": 1e3, "micrometer": 1e3, "micron": 1e3}
-    unit = known_unit(widths.units) or ""
-    return (widths.values * factor[unit]).round(6) if unit in factor else otherwise
+def _with_widths(axis: SpectralAxis, widths: _List) -> SpectralAxis:
+    """Widths may have a unit of their own."""
+    own = SpectralAxis(widths.values, known_unit(widths.units) or axis.unit_name)
+    converted = own.to(axis.unit_name) if own.quantity == axis.quantity else None
+    return replace(axis, widths=converted.values) if converted and axis.widths is not None else axis
 
 
 def _names(tree: Tree, variable: Variable, axis: int) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.band_names import wavelengths_in_names
+from cssnmf_cli.io.base.band_names import axis_in_names
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Axes, Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.arrays import Arrangement, arrange
@@ -33,9 +33,9 @@ def open_variables(tree: Tree, chosen: list[Variable], request: Request) -> Sour
         return open_variable(tree, chosen[0], request)
     grid = _image_grid(tree, chosen[0])
     source = join([_open_image(tree, each, grid) for each in chosen], tree.format, Path(tree.name))
-    if source.layout.wavelengths_nm is None:
+    if source.layout.axis is None:
         numbers = [re.sub(r"^\D*|(?<=\d)_(?!nm$)\D+$", "", each.name) for each in chosen]
-        layout = replace(source.layout, wavelengths_nm=wavelengths_in_names(numbers, tree.name))
+        layout = replace(source.layout, axis=axis_in_names(numbers, tree.name))
         source = replace(source, layout=layout)
     return replace(source, variable=f"{chosen[0].path} to {chosen[-1].name}")
 

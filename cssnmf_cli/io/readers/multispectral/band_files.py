@@ -10,13 +10,14 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.band_names import ancillary_kind, natural_order, wavelengths_in_names
+from cssnmf_cli.io.base.band_names import ancillary_kind, axis_in_names, natural_order
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.bundle import Member, members
 from cssnmf_cli.io.containers.joined import join
 from cssnmf_cli.io.readers.envi_or_gdal import open_member
 from cssnmf_cli.io.readers.multispectral.one_grid import choose_grid, is_on, pixel_size, resampled
+from cssnmf_cli.model.bands import SpectralAxis
 from cssnmf_cli.notices import warn
 
 #: A folder's bands are the files of the first of these kinds that it has several of.
@@ -141,19 +142,18 @@ def _require_one_scene(names: list[str], path: Path) -> None:
 
 def _by_wavelength(bands: list[Source], path: Path) -> list[Source]:
     """Sorted by the wavelengths in their tags, or else in their names, if all have one."""
-    known = [each.layout.wavelengths_nm for each in bands]
-    if any(each is None for each in known):
-        centres = wavelengths_in_names([each.band_names[0] for each in bands], path)
+    if any(each.layout.axis is None for each in bands):
+        axis = axis_in_names([each.band_names[0] for each in bands], path)
         # Frames that are numbered 301, 302, ... or 0.1, 0.2, ... are not at those wavelengths.
         bare = all(re.fullmatch(r"[\d.]+", each.band_names[0]) for each in bands)
-        if centres is None or (bare and (np.diff(np.unique(centres)) == 1).all()):
+        if axis is None or (bare and (np.diff(np.unique(axis.values)) == 1).all()):
             return bands
-        known = list(centres[:, None])
         bands = [
-            replace(b, layout=replace(b.layout, wavelengths_nm=nm))
-            for b, nm in zip(bands, known, strict=True)
+            replace(band, layout=replace(band.layout, axis=axis.select(np.array([at]))))
+            for at, band in enumerate(bands)
         ]
-    return [bands[at] for at in np.argsort(np.ravel(known), kind="stable")]  # type: ignore[arg-type]
+    known = [each.layout.axis.standard.values for each in bands if each.layout.axis]
+    return [bands[at] for at in np.argsort(np.ravel(known), kind="stable")]
 
 
 def described(
@@ -169,7 +169,7 @@ def described(
         raise InputError(f"{image.path}: it has {source.layout.bands} bands, where one belongs.")
     centre, width = np.array(band_nm, float)[:, None]
     nodata = source.layout.nodata
-    layout = replace(source.layout, wavelengths_nm=centre, fwhm_nm=width, nodata=nodata or 0)
+    layout = replace(source.layout, axis=SpectralAxis(centre, "nm", width), nodata=nodata or 0)
     source = replace(
         source, layout=layout, band_names=(name,), ancillary_bands={1: kind} if kind else {}
     )

@@ -17,11 +17,11 @@ from cssnmf_cli.io.base.windows import Window, cover
 from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.hdf5_store import (
     as_text,
+    axis_of,
     check_stored,
     hdf5_store,
     number_attribute,
     open_hdf5_file,
-    read_wavelengths,
 )
 from cssnmf_cli.io.containers.raw import RawArray, RawStore, Scratch
 
@@ -116,7 +116,7 @@ def _open_product(file: h5py.File, path: Path, variable: str | None) -> Source:
         grid[1],
         bands,
         swath.dtype.name,
-        *read_wavelengths(parameters.get("wavelengths"), parameters.get("fwhm"), bands, path),
+        axis_of(parameters.get("wavelengths"), parameters.get("fwhm"), bands, path),
         nodata=_FILL if nodata is None else nodata,
         crs=CRS.from_wkt(as_text(file.attrs["spatial_ref"]))
         if "spatial_ref" in file.attrs

@@ -11,7 +11,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.bundle import Member, members, only_one
 from cssnmf_cli.io.readers.envi_or_gdal import open_member
 
@@ -75,7 +75,7 @@ def _described(source: Source, root: Element, detector: str, metadata: Member) -
     centres, widths, gains, offsets = (
         np.array([float(band.findtext(key, "")) for band in bands]) for key in _BY_BAND
     )
-    wavelengths, fwhm = to_nanometres(centres, widths, "nm", metadata.path)
+    axis = read_axis(centres, widths, "nm", metadata.path)
     nodata = source.layout.nodata
     if nodata is None and (background := root.findtext("specific/backgroundValue")):
         nodata = float(background)
@@ -83,7 +83,7 @@ def _described(source: Source, root: Element, detector: str, metadata: Member) -
     return replace(
         source,
         format=f"EnMAP {root.findtext('base/level', '')}".strip(),
-        layout=replace(source.layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm, nodata=nodata),
+        layout=replace(source.layout, axis=axis, nodata=nodata),
         variable=detector or None,
         bad_bands=tuple(sorted({*source.bad_bands, *empty})),
         gains=gains,

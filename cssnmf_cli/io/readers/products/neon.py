@@ -14,11 +14,11 @@ from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.envi_position import envi_position
 from cssnmf_cli.io.containers.hdf5_store import (
     as_text,
+    axis_of,
     hdf5_store,
     list_datasets,
     number_attribute,
     open_hdf5_file,
-    read_wavelengths,
 )
 from cssnmf_cli.io.containers.sliced import decoded_once
 from cssnmf_cli.notices import warn
@@ -41,13 +41,14 @@ def _open_site(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
     layout = arrangement.layout(data.dtype, path)
     spectral = "Metadata/Spectral_Data/"
     centres, widths = group.get(spectral + "Wavelength"), group.get(spectral + "FWHM")
-    wavelengths, fwhm = read_wavelengths(centres, widths, layout.bands, path)
+    axis = axis_of(centres, widths, layout.bands, path)
     crs, transform = None, None
     if (map_info := group.get("Metadata/Coordinate_System/Map_Info")) is not None:
         crs, transform = envi_position({"map info": as_text(map_info[()]).strip("{}")}, path)
     if (code := group.get("Metadata/Coordinate_System/EPSG Code")) is not None:
         crs = CRS.from_epsg(int(float(as_text(code[()]))))
     bad = np.zeros(layout.bands, bool)
+    wavelengths = replace(layout, axis=axis).wavelengths_nm
     for key in _WATER_WINDOWS:
         span = group.attrs.get(key, data.attrs.get(key))
         if span is not None and wavelengths is not None:
@@ -61,7 +62,7 @@ def _open_site(data: h5py.Dataset, path: Path, is_narrowed: bool) -> Source:
     if divisor is not None and not divisor > 0:
         raise InputError(f"{path}: its Scale_Factor must be positive, not {divisor:g}.")
     nodata = number_attribute(data, "Data_Ignore_Value")
-    layout = replace(layout, wavelengths_nm=wavelengths, fwhm_nm=fwhm, nodata=nodata)
+    layout = replace(layout, axis=axis, nodata=nodata)
     return Source(
         "NEON HDF5",
         replace(layout, crs=crs, transform=transform),

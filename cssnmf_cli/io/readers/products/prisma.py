@@ -17,6 +17,7 @@ from cssnmf_cli.io.containers.hdf5_store import hdf5_store
 from cssnmf_cli.io.containers.joined import join
 from cssnmf_cli.io.containers.labelled.hdf5_tree import read_tree
 from cssnmf_cli.io.containers.labelled.tree import Attributes, Variable, as_decimals
+from cssnmf_cli.model.bands import SpectralAxis
 
 # HCO is the swath in which the detectors are co-registered.
 _CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_HCO/Data Fields/(VNIR|SWIR)_Cube")
@@ -85,7 +86,7 @@ def _detector(path: Path, cube: Variable, name: str, level: str, attributes: Att
     layout = arrangement.layout(cube.array.dtype, path)
     return Source(
         "PRISMA",
-        replace(layout, wavelengths_nm=centres, fwhm_nm=widths),
+        replace(layout, axis=SpectralAxis(centres, "nm", widths)),
         hdf5_store(path, cube.path, arrangement),
         (path,),
         gains=np.full(count, gain),

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.band_names import look_like_wavelengths, wavelengths_in_names
-from cssnmf_cli.io.base.units import counts_bands, known_unit, to_nanometres
+from cssnmf_cli.io.base.band_names import axis_in_names, look_like_wavelengths
+from cssnmf_cli.io.base.units import counts_bands, known_unit, read_axis, unit_in
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text
+from cssnmf_cli.model.bands import SpectralAxis
 
 _BEFORE = r"((map|pos|position|stage|utm|point|coord\w*) ?)?"
 _AFTER = r"( ?(pos|position|coord\w*|utm))?"
@@ -170,20 +171,19 @@ def of_spectra(path: Path) -> InputError:
     )
 
 
-def wavelengths(names: list[str], path: Path) -> np.ndarray | None:
-    """Nanometres, from names such as `412.25`, `X412.25`, `R_412` or `412 nm`."""
+def axis_in_heading(names: list[str], path: Path) -> SpectralAxis | None:
+    """The axis, from names such as `412.25`, `X412.25`, `R_412` or `412 nm`."""
     parts = [_split(name) for name in names]
     if not all(parts) or len({(each[0], each[2]) for each in parts if each}) != 1:
-        return wavelengths_in_names(names, path)
+        return axis_in_names(names, path)
     before, _, after = parts[0] or ("", "", "")
     centres = np.array([_roughly(each[1]) for each in parts if each])
     words = [after.strip(" _()[]"), *re.findall("[a-z]+", before.lower())]
     unit = next((unit for word in words if (unit := known_unit(word)) not in (None, "m")), None)
+    unit = "raman" if unit_in(f"{before} {after}") == "raman" else unit
     if unit is None and not look_like_wavelengths(centres):
         return None
-    if unit is None and centres[0] > centres[-1] and centres.max() > 2600:
-        return None  # falling from so high, they may well be wavenumbers
-    return to_nanometres(centres, None, unit, path)[0]
+    return read_axis(centres, None, unit, path)
 
 
 def _word(name: str) -> str:

@@ -24,7 +24,7 @@ from cssnmf_cli.io.base.units import counts_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import arrange
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, parse_numbers, split_rows
-from cssnmf_cli.io.readers.table.heading import Heading, of_spectra, read_heading, wavelengths
+from cssnmf_cli.io.readers.table.heading import Heading, axis_in_heading, of_spectra, read_heading
 from cssnmf_cli.io.readers.table.pixel_grid import PixelGrid, pixel_grid
 from cssnmf_cli.notices import warn
 
@@ -141,7 +141,7 @@ def open_table(path: Path, request: Request) -> Source:
     is_image = lines.shape[1] > 1 or bool(parsed.grid.transform or request.shape)
     rows, columns = lines.shape
     layout = CubeLayout(
-        rows, columns, len(names), wavelengths_nm=wavelengths(names, path), is_image=is_image
+        rows, columns, len(names), axis=axis_in_heading(names, path), is_image=is_image
     )
     if parsed.grid.transform:
         crs = CRS.from_epsg(4326) if heading.kind_of_places == "degrees" else None
@@ -157,7 +157,7 @@ def open_table(path: Path, request: Request) -> Source:
         told.append("its first two columns are read as x and y")
     if told:
         warn(f"{path}: {'; '.join(told)}.")
-    named = tuple(names) if any(names) and layout.wavelengths_nm is None else ()
+    named = tuple(names) if any(names) and layout.axis is None else ()
     return Source(
         "table",
         layout,

@@ -9,7 +9,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import read_text
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis, unit_in
 from cssnmf_cli.io.spectra.readers.registry import USGS_BANDS
 from cssnmf_cli.io.spectra.readers.text_file import (
     header_fields,
@@ -18,7 +18,6 @@ from cssnmf_cli.io.spectra.readers.text_file import (
     text_reader,
 )
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
-from cssnmf_cli.io.spectra.table.axis import unit_in
 from cssnmf_cli.io.spectra.table.percent import from_percent
 
 _STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?[.,]?[0-9][0-9.,eE+-]*(\s|$)")
@@ -42,8 +41,8 @@ def read_ecostress(text: str, path: Path) -> Spectra:
     centres, values = table.T
     if re.search("(?i)percent|%", stated.get("y units", "")):
         values = from_percent(values, path)
-    nanometres, _ = to_nanometres(centres, None, unit_in(stated.get("x units", "")), path)
-    return one_spectrum(values, stated.get("name") or path.stem, nanometres, about)
+    axis = read_axis(centres, None, unit_in(stated.get("x units", "")), path)
+    return one_spectrum(values, stated.get("name") or path.stem, axis, about)
 
 
 @text_reader
@@ -62,7 +61,7 @@ def read_relab(text: str, path: Path) -> Spectra:
     table = number_rows(lines, rows[0], path, rows[-1] + 1)
     # The notes are the file's name, the sample's, and a description.
     notes = [lines[at].strip() for at in filled[count:]]
-    centres, _ = to_nanometres(table[:, 0], None, "um" if table[0, 0] < 100 else "nm", path)
+    centres = read_axis(table[:, 0], None, "um" if table[0, 0] < 100 else "nm", path)
     name, about = notes[1] if notes[1:] else path.stem, {"description": " ".join(notes[2:3])}
     return one_spectrum(table[:, 1], name, centres, about)
 
@@ -87,9 +86,7 @@ def read_usgs(text: str, path: Path) -> Spectra:
     (source, centres), *_ = lists
     unit = "cm-1" if pattern == "wavenumber" else "um" if centres.min() < 100 else "nm"
     spectrum = one_spectrum(values, name, None, {"instrument": instrument})
-    return replace(
-        spectrum, wavelengths_nm=to_nanometres(centres, None, unit, source)[0], files=(path, source)
-    )
+    return replace(spectrum, axis=read_axis(centres, None, unit, source), files=(path, source))
 
 
 def _usgs_record(text: str, path: Path) -> tuple[str, np.ndarray]:

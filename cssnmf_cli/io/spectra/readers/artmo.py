@@ -8,7 +8,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.limits import MAX_TEXT_BYTES
 from cssnmf_cli.io.base.text import one_line, read_text
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.cells import is_number, parse_numbers, split_rows
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.io.spectra.table.layout import rectangle
@@ -35,7 +35,7 @@ def read_artmo(path: Path) -> Spectra:
     return Spectra(
         table[1:, first:],
         tuple(f"{path.stem} {number}" for number in range(1, len(table))),
-        *to_nanometres(table[0, first:], None, None, path),
+        read_axis(table[0, first:], None, None, path),
         files=(path, meta),
         attributes=attributes,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import require_size
 from cssnmf_cli.io.base.text import decode, read_start
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
 from cssnmf_cli.notices import warn
 
@@ -51,6 +51,6 @@ def read_asd(path: Path) -> Spectra:
             warn(message)
     elif kind not in _RATIOS or not np.mean(values < 2) > 0.5:
         raise InputError(f"{path}: this ASD file holds counts with no white reference. {_EXPORT}")
-    centres, _ = to_nanometres(first + step * np.arange(channels), None, "nm", path)
+    centres = read_axis(first + step * np.arange(channels), None, "nm", path)
     comment = decode(raw[3:160].partition(b"\0")[0])
     return one_spectrum(values, path.stem, centres, {"comment": comment})

@@ -9,8 +9,9 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import writing
-from cssnmf_cli.io.base.units import known_unit, to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.cells import is_text
+from cssnmf_cli.io.containers.envi_header import envi_unit
 from cssnmf_cli.io.spectra.readers.joining import join
 from cssnmf_cli.io.spectra.readers.text_file import text_reader
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
@@ -89,16 +90,14 @@ def _spectrum(profile: dict[str, Any], name: str, about: dict[str, str], path: P
     unit = str(profile.get("xUnit"))
     if unit.lower().startswith("band"):  # `Band Number` or `Band Index`
         centres = None
-    return one_spectrum(
-        values, name, to_nanometres(centres, None, known_unit(unit), path)[0], about
-    )
+    return one_spectrum(values, name, read_axis(centres, None, unit, path), about)
 
 
 def write_geojson(path: Path, spectra: Spectra) -> None:
     """Write a library that EnMAP-Box opens as it is. The values must be finite."""
     axis: dict[str, object] = {}
-    if spectra.wavelengths_nm is not None:
-        axis = {"x": spectra.wavelengths_nm.tolist(), "xUnit": "Nanometers"}
+    if own := spectra.axis and spectra.axis.standard:
+        axis = {"x": own.values.tolist(), "xUnit": envi_unit(own)}
     elif spectra.band_numbers is not None:
         axis = {"x": spectra.band_numbers.tolist(), "xUnit": "Band Number"}
     features = [

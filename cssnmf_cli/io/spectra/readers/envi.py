@@ -15,10 +15,10 @@ from cssnmf_cli.io.containers.envi_files import describes_tiff, find_binary, is_
 from cssnmf_cli.io.containers.envi_header import (
     Header,
     array_fields,
+    axis_fields,
     find_header,
     format_header,
     read_header,
-    wavelength_fields,
 )
 from cssnmf_cli.io.cube.decoding import stored_value
 from cssnmf_cli.io.readers.envi import open_binary
@@ -65,7 +65,7 @@ def read_library(path: Path) -> Spectra:
     return Spectra(
         _decoded(stored, header, layout.nodata, 1),
         complete_names(names, count),
-        *header.wavelengths(bands),
+        header.axis(bands),
         None if numbers is None else np.nan_to_num(numbers).clip(0, 2**31).astype(int),
         files=(header.path, binary, table) if attributes else (header.path, binary),
         band_names=band_names if len(band_names) == bands else None,
@@ -77,12 +77,10 @@ def _read_pixel(header: Header, binary: Path) -> Spectra:
     """Read an image of one pixel, which is how Resonon saves a spectrum."""
     layout, store = open_binary(header, binary)
     stored = store.read(Window(0, 0, 1, 1), np.arange(layout.bands))[0]
-    centres, widths = header.wavelengths(layout.bands)
     return Spectra(
         _decoded(stored, header, layout.nodata, layout.bands),
         complete_names([binary.stem], 1),
-        centres,
-        widths,
+        header.axis(layout.bands),
         files=(header.path, binary),
     )
 
@@ -105,7 +103,7 @@ def write_envi_library(path: Path, spectra: Spectra) -> None:
     fields = array_fields(count, bands, 1, "float32")
     fields |= {"file type": "ENVI Spectral Library", "interleave": "bsq"}
     fields |= {"spectra names": list(spectra.names), _BAND_NUMBERS: spectra.band_numbers}
-    fields |= wavelength_fields(spectra.wavelengths_nm, spectra.fwhm_nm)
+    fields |= axis_fields(spectra.axis)
     with writing(path):
         path.write_bytes(spectra.values.astype("<f4").tobytes())
         path.with_suffix(".hdr").write_text(format_header(fields), encoding="utf-8")

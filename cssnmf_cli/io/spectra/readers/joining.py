@@ -37,9 +37,10 @@ def join(pieces: Sequence[Spectra], path: Path) -> Spectra:
 
 
 def _bands_of(spectra: Spectra) -> object:
-    arrays = spectra.wavelengths_nm, spectra.fwhm_nm, spectra.band_numbers
+    axis = spectra.axis
+    arrays = *((axis.values, axis.widths) if axis else ()), spectra.band_numbers
     listed = (None if each is None else each.tobytes() for each in arrays)
-    return spectra.values.shape[1], spectra.band_names, *listed
+    return spectra.values.shape[1], spectra.band_names, axis and axis.unit_name, *listed
 
 
 def _stacked(group: list[Part], names: tuple[str, ...]) -> Part:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 
@@ -24,7 +24,7 @@ def read_matlab(path: Path) -> Spectra:
     if _spectra_are_columns(file, matrix.shape, names):
         matrix = matrix.T
     count, bands = matrix.shape
-    return Spectra(matrix, complete_names(names, count), *file.wavelengths(bands))
+    return Spectra(matrix, complete_names(names, count), file.axis(bands))
 
 
 def _matrix(file: MatFile, variable: Variable) -> np.ndarray:
@@ -68,5 +68,5 @@ def _read_usgs(file: MatFile) -> Spectra:
     return Spectra(
         columns[3:],
         complete_names(names and names[3:], len(columns) - 3),
-        *to_nanometres(columns[0], columns[1], "um", file.path),
+        read_axis(columns[0], columns[1], "um", file.path),
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.base.units import to_nanometres
+from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.spectra.readers.text_file import (
     header_fields,
     number_rows,
@@ -48,9 +48,7 @@ def read_sed(text: str, path: Path) -> Spectra:
             taken += f" divided by `{labels[white]}`"
         message = f"{path}: it has no column of reflectance, so {taken} is read."
         warn(message)
-    return one_spectrum(
-        values, path.stem, to_nanometres(table[:, axis], None, "nm", path)[0], about
-    )
+    return one_spectrum(values, path.stem, read_axis(table[:, axis], None, "nm", path), about)
 
 
 @text_reader
@@ -65,7 +63,7 @@ def read_sig(text: str, path: Path) -> Spectra:
             "Export its wavelengths and reflectance as CSV."
         )
     table = table[_without_overlaps(table[:, 0])]
-    centres, _ = to_nanometres(table[:, 0], None, "nm", path)
+    centres = read_axis(table[:, 0], None, "nm", path)
     about = header_fields(lines[: start - 1], "=")
     return one_spectrum(table[:, 3] / 100, path.stem, centres, about)
 

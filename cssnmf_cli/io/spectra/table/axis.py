@@ -4,20 +4,18 @@ import re
 
 import numpy as np
 
-from cssnmf_cli.io.base.units import known_unit
+from cssnmf_cli.io.base.units import known_unit, label_words
 from cssnmf_cli.io.containers.cells import is_number
 
 _KINDS = {
     "wavelength": r"((band )?cent(er|re|ral) )?(wave ?lengths?|wave ?numbers?|wl|wvl|lambda|\u03bb)"
-    r"|wn|raman ?shift"
+    r"|wn|raman ?shifts?|m/z|(2 ?|two ?)(theta|\u03b8)( \w+)?|chemical shift( ppm)?"
+    r"|((photon|binding|kinetic) )?energy( loss)?|spectral axis.*"
     r"|band cent(er|re)s?",
     "band": r"(band|channel)s?( ?(number|no|nr|index|id|name))?",
     "index": r"index|unnamed 0",
     "fwhm": r"fwhm|band ?width",
 }
-_WORD = re.compile(r"cm-1|[^\W_]+")
-_PER_CENTIMETRE = re.compile(r"(?i)cm[\s^*_({]*[-\u2212\u2013\u207b][1\u00b9]|1 ?/ ?cm|per[ _]cm")
-_MANGLED_PER_CENTIMETRE = re.compile(r"(?i)(numbers?|shift)[\W_]*cm[\W_]?1")
 BAND_UNIT = re.compile(r"(?i)(wavelength|x)[ _]?units?")
 _NUMBERED_BAND = re.compile(r"(?i)(?:\w+_)?(?:band|b|channel|ch|oa)[ _]?[0-9]+[a-z]?(?: ?\(.*\))?")
 _COLOUR = re.compile(r"(?i)(coastal|aerosol|blue|green|yellow|red|pan|cirrus)|red[ _]?edge[ _]?\d?")
@@ -25,19 +23,6 @@ _INFRARED = re.compile(r"(?i)(nir|swir|tir)[ _]?\d*")
 _LABELLED_NUMBER = re.compile(
     r"(?i)(?:band|b|channel|ch|x|wl|wvl|nm)?[ _.]?([0-9]+(?:[.,][0-9]+)?)[ _]?(cm-1|[^\W\d_]*)"
 )
-
-
-def unit_in(label: str) -> str | None:
-    """The unit that a label such as `Wavelength (nm)` names."""
-    words = _words(re.sub(r"(?<=[0-9])(?=[^\W\d])", " ", label))
-    if re.search(r"(?i)wave ?number|raman|^wn\b", label) and not {"nm", "um"} & set(words):
-        return "cm-1"
-    return next(filter(None, map(known_unit, reversed(words))), None)
-
-
-def _words(label: str) -> list[str]:
-    label = _MANGLED_PER_CENTIMETRE.sub(r"\1 cm-1", label)
-    return _WORD.findall(_PER_CENTIMETRE.sub(" cm-1 ", label).lower())
 
 
 def is_band_name(cell: str) -> bool:
@@ -52,12 +37,12 @@ def are_band_names(cells: list[str]) -> bool:
 
 
 def axis_kind(label: str) -> str | None:
-    """`wavelength`, `band`, `index` or `fwhm` if the label is one of those; else None."""
+    """`wavelength` (or any other position), `band`, `index` or `fwhm`; None for a name."""
     if label.startswith("'"):  # marked as a name
         return None
-    words = _words(label)
-    rest = " ".join(word for word in words if not known_unit(word) and word != "in")
-    if words and not rest and known_unit(words[0]) not in (None, "m", "mm", "cm"):
+    words = label_words(label)
+    rest = " ".join(word for word in words if not known_unit(word) and word not in ("in", "rel"))
+    if words and not rest and known_unit(words[-1]) not in (None, "m", "mm", "cm"):
         return "wavelength"
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, rest)), None)
 

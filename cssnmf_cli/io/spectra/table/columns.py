@@ -8,7 +8,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.text import one_line
-from cssnmf_cli.io.base.units import counts_bands, to_nanometres
+from cssnmf_cli.io.base.units import counts_bands, read_axis, stated_unit, unit_in
 from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text, parse_numbers
 from cssnmf_cli.io.spectra.spectra import Spectra, complete_names
 from cssnmf_cli.io.spectra.table.attributes import naming_column
@@ -21,13 +21,13 @@ from cssnmf_cli.io.spectra.table.axis import (
     is_like,
     is_regular,
     labels_bands,
-    unit_in,
 )
 from cssnmf_cli.io.spectra.table.own_csv import OWN_COLUMNS, unprotect
 from cssnmf_cli.io.spectra.table.percent import from_percent, says_percent
 from cssnmf_cli.notices import warn
 
-_BEYOND_REFLECTED = 2700  # nm. Bare numbers that fall from above this are often an FTIR's.
+_NO_WAVELENGTH = re.compile(r"(?i)m/z|theta|\u03b8|chemical shift|energy|spectral axis")
+_PLAIN_UNITS = ("nm", "um", "cm-1", "raman", "eV", "keV")
 _VALUE_UNIT = re.compile(r"(?i)((measurement|reflectance|value|y)[ _]?)?units?")
 _DEVIATION = re.compile(r"(?i)s\.?d\.?|std|std?\.?[ _]?dev\.?|standard[ _](deviation|error)")
 
@@ -69,7 +69,7 @@ def from_columns(
             raise InputError(f"{path}, line {body[missing.argmax()].line}: its {kind} is missing.")
     given = {kind: columns[at] for kind, at in axes.items() if not np.isnan(columns[at]).any()}
     captions = [labels[axes.get("wavelength", 0)], *(row.cells[0] for row in headers)]
-    units = [each for each in captions if axis_kind(each) or unit_in(each) in ("nm", "um", "cm-1")]
+    units = [each for each in captions if axis_kind(each) or unit_in(each) in _PLAIN_UNITS]
     units += [cells[-1] for key, cells in described.items() if BAND_UNIT.fullmatch(key)]
     spectra = [at for at in range(len(labels)) if at not in axes.values()]
     if labels[:2] != OWN_COLUMNS:  # there, a name is only a name
@@ -83,14 +83,12 @@ def from_columns(
         ]
         columns[percent] = from_percent(columns[percent], path)
     unit = next(filter(None, map(unit_in, units)), None)
-    centres = given.get("wavelength")
-    if unit is None and centres is not None and centres[0] > max(centres[-1], _BEYOND_REFLECTED):
-        message = f"{path}: its bands are read as nm. If they are wavenumbers, label them `cm-1`."
-        warn(message)
+    if _NO_WAVELENGTH.search(captions[0]):
+        unit = stated_unit(captions[0])
     return Spectra(
         columns[spectra],
         complete_names([unprotect(labels[at]) for at in spectra], len(spectra)),
-        *to_nanometres(centres, given.get("fwhm"), unit, path),
+        read_axis(given.get("wavelength"), given.get("fwhm"), unit, path),
         _band_numbers(given["band"], path) if "band" in given else None,
         band_names=band_names,
         attributes={
