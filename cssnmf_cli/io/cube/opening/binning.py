@@ -73,7 +73,7 @@ class _Binned(Store):
 
     def read(self, window: Window, bands: np.ndarray) -> np.ndarray:
         side, count = self._side, self._fine.source_band_count
-        fine = replace(self._fine, bands=Bands(bands + 1, None, None, count))
+        fine = replace(self._fine, bands=Bands(bands + 1, None, count))
         means = np.empty((window.rows, window.columns, len(bands)), np.float32)
         for part in window.strips(max(1, fine.window_pixels // side**2)):
             values = fine.read_values(Window(*(side * each for each in part)))
