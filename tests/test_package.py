@@ -19,7 +19,7 @@ LAYERS = """
     pipeline.inputs pipeline.draft pipeline.pure_labels pipeline.job pipeline.request
     pipeline.presets pipeline.journal
     passes
-    io io.result io.cube.model_bands io.cube.open io.cube.opening
+    io io.measured io.result io.cube.model_bands io.cube.open io.cube.opening
     io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
     io.cube.screening io.cube.artefacts io.cube io.vector
     io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf

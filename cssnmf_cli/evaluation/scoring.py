@@ -1,12 +1,13 @@
-"""Scoring a result against reference endmembers and abundances."""
+"""Scoring a result against reference endmembers and abundances, or against measured fractions."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from cssnmf_cli.errors import InputError, ResultWarning
+from cssnmf_cli.evaluation.fractions import FractionScore, Validation, validate
 from cssnmf_cli.evaluation.map_scores import MapPiece, MapScores, score_maps
 from cssnmf_cli.evaluation.metrics import peak_fractions, peak_interval, score_endmembers
 from cssnmf_cli.evaluation.pairing import Matching
@@ -70,56 +71,95 @@ class Evaluation:
         The share of the truth's fractions that are within 0.005 of the result's 90 % intervals.
     areas
         The result's rows of areas.csv; in a batch, those of the cube that is scored, if one is.
+    validation
+        The comparison with measured fractions. `fractions` gives its scores.
     """
 
     relative_error: float
-    d_w: float
-    sad_degrees: float
-    ssim: float | None
-    ssim_per_map: float | None
-    abundance_rmse: float | None
-    endmembers: tuple[Match, ...]
-    unmatched_endmembers: tuple[str, ...]
-    unmatched_references: tuple[str, ...]
-    pixels_scored: int | None
-    abundance_convention: str | None
-    reference: Spectra = field(repr=False)
+    d_w: float | None = None
+    sad_degrees: float | None = None
+    ssim: float | None = None
+    ssim_per_map: float | None = None
+    abundance_rmse: float | None = None
+    endmembers: tuple[Match, ...] = ()
+    unmatched_endmembers: tuple[str, ...] = ()
+    unmatched_references: tuple[str, ...] = ()
+    pixels_scored: int | None = None
+    abundance_convention: str | None = None
+    reference: Spectra | None = field(default=None, repr=False)
     overview: Overview | None = field(default=None, repr=False)
     interval_coverage: float | None = None
     areas: tuple[Area, ...] = ()
+    validation: Validation | None = field(default=None, repr=False)
+
+    @property
+    def fractions(self) -> dict[str, FractionScore] | None:
+        """Each measured material's `count`, `mae`, `rmse`, `bias`, `r2` and `coverage`."""
+        return self.validation.scores if self.validation else None
 
     def to_dict(self) -> dict[str, Any]:
         """What evaluation.json holds: all but the spectra and the maps."""
-        record = asdict(self)
-        del record["overview"]
-        record["truth"] = record.pop("reference")["source"]
+        record = asdict(replace(self, reference=None, overview=None, validation=None))
+        del record["reference"], record["overview"], record["validation"]
+        record["truth"] = self.reference.source if self.reference else None
+        record["fractions"] = None
+        if checked := self.validation:
+            record["fractions"] = {name: asdict(each) for name, each in checked.scores.items()}
+            record["fractions_file"] = str(checked.files[0])
+            record["places_unused"] = checked.unused
+            record["confusion"] = checked.confusion and asdict(checked.confusion)
         return record
 
 
 def evaluate(
     result: Result | str | os.PathLike[str],
-    truth: str | os.PathLike[str],
+    truth: str | os.PathLike[str] | None = None,
     *,
+    fractions: str | os.PathLike[str] | None = None,
     truth_abundances: str | os.PathLike[str] | None = None,
     convention: Convention = "peak",
     cube: str | None = None,
     progress: Progress = silent,
 ) -> Evaluation:
-    """Score a result, or its folder, against the spectra in the file `truth`.
+    """Score a result, or its folder, against the spectra in the file `truth`, or `fractions`.
 
     Parameters
     ----------
+    fractions
+        A table, vector file or raster of measured fractions, by the materials' names.
     truth_abundances
         A raster with one map for each reference spectrum. By default, those in a .mat `truth`.
     convention
         What the truth's abundances are fractions of: spectra at a peak of 1, as for Jasper Ridge
         and Samson, or its own spectra as they stand.
     cube
-        In a batch, the name of the folder whose maps the truth describes.
+        In a batch, the name of the folder whose maps are scored.
     """
     if convention not in _CONVENTIONS:
         raise InputError(f"unknown convention {convention!r}: give 'peak' or 'truth'")
+    if truth is None and (fractions is None or truth_abundances is not None):
+        raise InputError("give `truth`, a file of reference spectra, or only `fractions`.")
+    if not isinstance(fractions, str | os.PathLike | None):
+        raise InputError(f"fractions must be a file's path, not {type(fractions).__name__}.")
     result = result if isinstance(result, Result) else load_result(result)
+    scores = Evaluation(result.relative_error)
+    if truth is not None:
+        scores = _against_truth(result, truth, truth_abundances, convention, cube, progress)
+    if fractions is not None:
+        chosen = _choose_cube(result, cube)
+        cubes = [chosen] if chosen else [each for each in result.cubes if not each.error]
+        scores = replace(scores, validation=validate(result, fractions, cubes))
+    return replace(scores, areas=tuple(each for each in result.areas if cube in (None, each.cube)))
+
+
+def _against_truth(
+    result: Result,
+    truth: str | os.PathLike[str],
+    truth_abundances: str | os.PathLike[str] | None,
+    convention: Convention,
+    cube: str | None,
+    progress: Progress,
+) -> Evaluation:
     known = read_truth(truth, truth_abundances)
     reference = match_to_bands(known.spectra, result.bands, partial=True)
     if not (nonzero := reference.values.any(axis=1)).all():
@@ -180,7 +220,6 @@ def evaluate(
         reference=reference,
         overview=overview,
         interval_coverage=None if coverage is None else float(coverage.mean()),
-        areas=tuple(each for each in result.areas if cube in (None, each.cube)),
     )
 
 

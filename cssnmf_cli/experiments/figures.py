@@ -75,6 +75,7 @@ def signature_figure(title: str, outcomes: Mapping[str, Outcome]) -> Figure:
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
     for panel, (method, outcome) in zip(panels.flat, outcomes.items(), strict=True):
         result, scores = outcome.result, outcome.scores
+        assert scores.reference and scores.d_w is not None  # noqa: PT018
         ours, theirs = unit_spectra(result.endmembers, 1), unit_spectra(scores.reference.values, 1)
         for match, colour in zip(scores.endmembers, _COLOURS, strict=False):
             spectrum = ours[match.endmember_index]

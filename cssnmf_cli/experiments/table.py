@@ -48,7 +48,7 @@ def rows_of(benchmark: Benchmark, outcomes: Mapping[str, Outcome]) -> list[Row]:
                 scene=benchmark.title,
                 method=title,
                 error_percent=100 * outcome.scores.relative_error if outcome else None,
-                d_w_percent=100 * outcome.scores.d_w if outcome else None,
+                d_w_percent=100 * (outcome.scores.d_w or 0) if outcome else None,
                 ssim=outcome.scores.ssim if outcome else None,
                 seconds=outcome.seconds if outcome else None,
                 paper_error_percent=paper.error_percent if paper else None,

@@ -76,6 +76,8 @@ class PendingInput(_InputEntry, frozen=True, kw_only=True, tag="pending"):
     rows: int
     columns: int
     is_image: bool
+    #: The row and column of the file, from 0, at which the part in use starts.
+    corner: tuple[int, int] = (0, 0)
     valid_pixels: int = 0
     pixels_left_out: dict[str, int] = {}
     bands_left_out: dict[str, list[int]] = {}

@@ -107,7 +107,8 @@ def to_shape(feature: Feature, name: str, crs: CRS | None, path: Path) -> Shape 
                 )
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         raise InputError(f"{path}: the geometry of `{name}` is damaged. Draw it again.") from error
-    return Shape(name, polygons, np.vstack(points), crs) if polygons or points[1:] else None
+    shape = Shape(name, polygons, np.vstack(points), crs, feature.properties)
+    return shape if polygons or points[1:] else None
 
 
 def _parts(geometry: Any) -> Iterator[tuple[str, Any]]:

@@ -1,6 +1,6 @@
 """Named polygons and points, and how they come to lie on a cube's grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ class Shape:
     polygons: list[list[np.ndarray]]
     points: np.ndarray
     crs: CRS | None
+    properties: dict[str, str] = field(default_factory=dict)
 
     @property
     def vertices(self) -> np.ndarray:
@@ -42,18 +43,21 @@ class Shapes:
         return tuple(dict.fromkeys(shape.name for shape in self.shapes))
 
     def on_grid(
-        self, crs: CRS | None, transform: Affine | None, rows: int, columns: int
+        self, crs: CRS | None, transform: Affine | None, rows: int, columns: int, fineness: int = 1
     ) -> MarkedPixels:
-        """The pixels that the shapes mark in a cube; an InputError if there are none."""
+        """The pixels that the shapes mark in a cube; an InputError if there are none.
+
+        With `fineness`, they are those of a grid that has so many times the rows and columns.
+        """
         if crs is None or transform is None or not is_on_a_globe(crs):
-            return self._without_crs(transform, rows, columns)
+            return self._without_crs(transform, rows, columns, fineness)
         projections: dict[int, Projection] = {}  # by identity, as a CRS is slow to hash
         for shape in self.shapes:
             if id(shape.crs) not in projections:
                 projections[id(shape.crs)] = Projection(
                     shape.crs or crs, crs, transform, rows, columns
                 )
-        marked = self._mark([projections[id(shape.crs)] for shape in self.shapes])
+        marked = self._mark([projections[id(shape.crs)] for shape in self.shapes], fineness)
         if marked is None:
             first = self.shapes[0].crs
             cube = f"{_grid_extent(transform, rows, columns)} in {_label(crs)}"
@@ -65,7 +69,9 @@ class Shapes:
             self._warn(f"it names no CRS, so it is taken to be in the cube's, {_label(crs)}.")
         return marked
 
-    def _without_crs(self, transform: Affine | None, rows: int, columns: int) -> MarkedPixels:
+    def _without_crs(
+        self, transform: Affine | None, rows: int, columns: int, fineness: int
+    ) -> MarkedPixels:
         """Place the shapes by pixel, or by the cube's own coordinates if they fit those better."""
         vertices = self._vertices()
         # QGIS draws a raster that has no position downwards from the origin.
@@ -79,7 +85,9 @@ class Shapes:
                 f"{self.files[0]}: its shapes ({_extent(vertices)}) seem to be in longitude and "
                 "latitude, but the cube has no CRS. Give them in pixels: x the column, y the row."
             )
-        marked = self._mark([Projection(None, None, grids[best], rows, columns)] * len(self.shapes))
+        marked = self._mark(
+            [Projection(None, None, grids[best], rows, columns)] * len(self.shapes), fineness
+        )
         if marked is None:
             cube = f"{_grid_extent(grids[0], rows, columns)} in pixels, as it has no CRS"
             if len(grids) > 1:
@@ -94,7 +102,7 @@ class Shapes:
             self._warn(f"the cube has no CRS, so it is read as pixels, not as {_label(stated)}.")
         return marked
 
-    def _mark(self, projections: list[Projection]) -> MarkedPixels | None:
+    def _mark(self, projections: list[Projection], fineness: int) -> MarkedPixels | None:
         runs = []
         for shape, onto in zip(self.shapes, projections, strict=True):
             try:
@@ -105,8 +113,9 @@ class Shapes:
                     f"{self.files[0]}: `{shape.name}` ({_extent(shape.vertices)}) cannot be put in "
                     "the cube's CRS. Check the file's CRS, or save it in the cube's."
                 ) from error
-            parts = [polygon_runs(rings, onto.rows, onto.columns) for rings in polygons]
-            parts += [point_runs(points, onto.rows, onto.columns)]
+            size = (onto.rows * fineness, onto.columns * fineness)
+            parts = [polygon_runs([fineness * ring for ring in each], *size) for each in polygons]
+            parts += [point_runs(fineness * points, *size)]
             runs += [(shape.name, part) for part in parts if len(part)]
         return MarkedPixels.of(self.names, runs) if runs else None
 

@@ -1,0 +1,1 @@
+"""Fractions that were measured, as `--fractions` and `--standards` take them."""
