@@ -72,6 +72,7 @@ def unmix(
     baseline: bool = False,
     mixing: Literal["linear", "intimate"] | None = None,
     angles: tuple[float, float] | None = None,
+    standards: _Path | None = None,
     preset: str | None = None,
     sample: int | Literal["all"] | None = None,
     seed: int | None = None,
@@ -105,6 +106,8 @@ def unmix(
         first two may also be an array of (rank, bands), as `Result.endmembers` is.
     classes
         "name", a column's name, or a list with the class of each spectrum.
+    standards
+        A file of samples or places of known composition, to which the fractions are calibrated.
     cube_options
         How paths and arrays are read, and which of their bands and pixels are used.
     wavelengths_nm
@@ -130,6 +133,7 @@ def unmix(
         baseline=baseline,
         mixing=mixing,
         angles=angles,
+        standards=standards,
         preset=preset,
         sample=sample,
         seed=seed,

@@ -79,6 +79,7 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
         "keep those materials, and find the rest.",
     ),
     _file("endmembers", "The spectra of all the materials: only map them."),
+    _file("standards", "Samples or places of known composition: calibrate the fractions to them."),
     click.option(
         "--classes",
         metavar="name|COLUMN",

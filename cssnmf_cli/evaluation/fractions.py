@@ -97,7 +97,7 @@ class Validation:
 
 def validate(result: Result, path: str | os.PathLike[str], cubes: Sequence[CubeMaps]) -> Validation:
     """Compare the maps of `cubes`, which are those of `result`, with the file at `path`."""
-    file = read_measured(path, result.names, [_target(result, maps) for maps in cubes])
+    file = read_measured(path, result.names, [_target(maps) for maps in cubes])
     found, means = zip(*map(_means, cubes, file.places), strict=True)
     unused = report_unused(file, found)
     values = np.vstack([each for each in means if len(each)])
@@ -114,7 +114,7 @@ def validate(result: Result, path: str | os.PathLike[str], cubes: Sequence[CubeM
     return Validation(file.files, tuple(cubes), scores, confusion, unused, mapped, sd, measured)
 
 
-def _target(result: Result, maps: CubeMaps) -> Target:
+def _target(maps: CubeMaps) -> Target:
     grid = maps.open()
     labels = [maps.path.name, maps.path.stem] if maps.path else ["the cube"]
     return Target(
@@ -125,7 +125,7 @@ def _target(result: Result, maps: CubeMaps) -> Target:
         grid.transform,
         tuple(maps.sample_names or ()),
         tuple(maps.record.get("corner", (0, 0))),
-        result.settings.get("bin") or 1,
+        maps.record.get("binning", 1),
     )
 
 
@@ -136,8 +136,8 @@ def _means(maps: CubeMaps, places: Places) -> tuple[np.ndarray, np.ndarray]:
     """
     readers = [maps.open(), *([maps.open("uncertainty")] if maps.has("uncertainty") else [])]
 
-    def read(window: Window) -> np.ndarray:
-        return np.hstack([each.read(window) for each in readers])
+    def read(window: Window, wanted: np.ndarray) -> np.ndarray:
+        return np.hstack([each.read(window)[wanted] for each in readers])
 
     return places.means(maps.columns, readers[0].windows(), read)
 

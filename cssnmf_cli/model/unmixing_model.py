@@ -11,6 +11,7 @@ from cssnmf_cli.model.abundances.estimator import Estimator
 from cssnmf_cli.model.abundances.maps import Totals, maps_of
 from cssnmf_cli.model.abundances.registry import KINDS, Kind
 from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.calibration import FractionCalibration
 from cssnmf_cli.model.diagnostics import Diagnostic, renumbered
 from cssnmf_cli.model.linalg import scale_pixels
 from cssnmf_cli.model.material import Material, spectra_of
@@ -44,6 +45,8 @@ class UnmixingModel:
         What was noticed while the materials were found.
     transforms
         What is done to pixels and materials before the fit. `materials` are as they were before.
+    calibration
+        What turns the abundances of the `fitted` materials into the terms of standards.
     """
 
     bands: Bands
@@ -57,6 +60,7 @@ class UnmixingModel:
     rules: Mapping[str, Rules] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
     transforms: tuple[Transform, ...] = ()
+    calibration: FractionCalibration | None = None
 
     @property
     def rank(self) -> int:
@@ -77,7 +81,7 @@ class UnmixingModel:
     @property
     def map_names(self) -> tuple[str, ...]:
         """The maps that `fit_pixels` gives, in the order in which run.json lists them."""
-        own = self.kind.maps
+        own = tuple(dict.fromkeys([*self.kind.maps, *["uncertainty"] * bool(self.calibration)]))
         return ("abundances", "residual", *own[:1], "classes", *own[1:])
 
     @property
@@ -109,7 +113,9 @@ class UnmixingModel:
         scaled, divisors = scale_pixels(pixels, self.scaling if self.scales_each_pixel else "none")
         valid = np.ones(len(pixels), bool) if valid is None else valid
         unit = divisors / np.sqrt(pixels.shape[1])
-        return maps_of(self.estimator(scaled), valid, unit, self.misfit_floor)
+        fit = self.estimator(scaled)
+        fit = self.calibration(fit) if self.calibration else fit
+        return maps_of(fit, valid, unit, self.misfit_floor)
 
     def reconstruct(self, pixels: np.ndarray) -> np.ndarray:
         """The fit of each of the physical `pixels` (n, bands), in their own values."""
@@ -142,7 +148,8 @@ class UnmixingModel:
         gains = maps.get("brightness", np.ones(len(pixels), np.float32))
         if self.scales_each_pixel:
             gains = gains * scale_pixels(pixels, self.scaling)[1]
-        return maps["abundances"] * gains[:, None]
+        undone = self.calibration.undone if self.calibration else np.asarray
+        return undone(maps["abundances"]) * gains[:, None]
 
     def after_merges(self, maps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The maps of `fit_pixels`, for the `materials`."""
@@ -173,15 +180,21 @@ class UnmixingModel:
             return replace(new, parts=self.parts or self.materials, merges=(*self.merges, groups))
         if self.merges:
             return replace(new, merges=(*self.merges[:-1], [self.merges[-1][k] for k in order]))
-        return replace(new, estimator=self.estimator and self.estimator.reordered(order))
+        estimator = self.estimator and self.estimator.reordered(order)
+        calibration = self.calibration and self.calibration.taken(order)
+        return replace(new, estimator=estimator, calibration=calibration)
 
     def _fitted_by(self, parts: Sequence[Material], groups: Groups) -> Self:
         """With those of the `parts` that make up the materials, and no estimator."""
         kept = sorted(index for group in groups for index in group)
+        order = [group[0] for group in groups] if len(kept) == self.rank else kept
+        new = replace(
+            self, estimator=None, calibration=self.calibration and self.calibration.taken(order)
+        )
         if len(kept) == self.rank:
-            return replace(self, parts=(), merges=(), estimator=None)
+            return replace(new, parts=(), merges=())
         merge = [sorted(kept.index(index) for index in group) for group in groups]
-        return replace(self, parts=tuple(parts[k] for k in kept), merges=(merge,), estimator=None)
+        return replace(new, parts=tuple(parts[k] for k in kept), merges=(merge,))
 
 
 def _chained(merges: Sequence[Groups]) -> Groups:

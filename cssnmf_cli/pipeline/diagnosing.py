@@ -26,13 +26,16 @@ _LARGE_ERROR = 0.25
 _BRIGHTER, _DARKER = 8, 30
 # The parts of one scene differ by less than this in how well its model fits them.
 _WORSE = 2
+# Factors that only follow noise add a few percent to the error of a standard that is left out.
+_NO_HELP = 1.1
 _CAUSES = ("low_counts", "offset_from_spectra", "radiance", "varying_baseline")
 
 
 def diagnose(draft: Draft) -> list[Diagnostic]:
     """Every finding about the result. An applied model is only judged by how it fits each cube."""
     if own_scene := draft.record.applied:
-        return [each for entry in draft.done for each in _unlike(entry, own_scene, draft.model)]
+        found = [each for entry in draft.done for each in _unlike(entry, own_scene, draft.model)]
+        return found + _weak_calibration(draft.model)
     model, error, choice = draft.model, draft.totals.relative_error, draft.record.rank_choice
     # What else is wrong follows from such a cause, and its advice would lead astray.
     if causes := [each for each in model.diagnostics if each.code in _CAUSES]:
@@ -43,7 +46,21 @@ def diagnose(draft: Draft) -> list[Diagnostic]:
         lowest, highest = choice.plausible or (choice.rank, choice.rank)
         figures = {"rank": choice.rank, "lowest": lowest, "highest": highest}
         found.append(Diagnostic("rank_unclear", figures=figures))
-    return found + _poor_fit(draft)
+    return found + _poor_fit(draft) + _weak_calibration(model)
+
+
+def _weak_calibration(model: UnmixingModel) -> list[Diagnostic]:
+    if not (found := model.calibration):
+        return []
+    if found.is_stale:
+        return [Diagnostic("stale_calibration")]
+    if found.blends < found.blends_needed:
+        figures = {"blends": found.blends, "needed": found.blends_needed}
+        return [Diagnostic("few_standards", figures=figures)]
+    after, before = (float(np.nanmean(e**2)) ** 0.5 for e in (found.errors, found.errors_before))
+    if after < _NO_HELP * before:
+        return []
+    return [Diagnostic("calibration_no_help", figures={"after": after, "before": before})]
 
 
 def _is_automatic(draft: Draft) -> bool:

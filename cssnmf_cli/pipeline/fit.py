@@ -67,6 +67,10 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
             order = falling_order(amounts)
             model, pure = model.regrouped([[k] for k in order], amounts), pure.reordered(order)
         model = replace(model, materials=named(model.materials))
+        if settings.standards:
+            from cssnmf_cli.pipeline.standards import with_standards
+
+            model = with_standards(model, settings.standards, scene, record.inputs)
 
     draft = Draft(model, with_provenance(record, model, found.provenance), pure)
     return draft.with_inputs(with_accounts(record.inputs, survey.accounts))

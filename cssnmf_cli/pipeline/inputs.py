@@ -47,7 +47,8 @@ def opened_entry(path: Path | None, folder: str, cube: Cube | None) -> InputEntr
         rows=cube.rows,
         columns=cube.columns,
         is_image=cube.is_image,
-        corner=cube.part[:2] if cube.part else (0, 0),
+        corner=cube.corner,
+        binning=cube.binning,
     )
 
 

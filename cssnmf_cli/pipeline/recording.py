@@ -17,6 +17,7 @@ from cssnmf_cli.errors import InputWarning, ResultWarning
 from cssnmf_cli.io.cube.options import as_settings, with_absolute_paths
 from cssnmf_cli.io.result import record as stored
 from cssnmf_cli.model.bands import Bands
+from cssnmf_cli.model.merging import added
 from cssnmf_cli.model.unmixing_model import UnmixingModel
 from cssnmf_cli.notices import Notice
 from cssnmf_cli.pipeline.draft import Draft, Site
@@ -121,6 +122,7 @@ def completed_record(site: Site, draft: Draft) -> stored.RunRecord:
             for each, share in zip(model.materials, shares, strict=True)
         ],
         settings=draft.record.settings | {"rank": model.rank},
+        calibration=_calibration_entry(model),
         method_doubts=method_doubts(draft),
         merges=[[list(map(int, group)) for group in groups] for groups in model.merges],
         transforms=listed_steps(draft.record.settings, model.transforms),
@@ -162,6 +164,25 @@ def _files_in(folder: Path) -> list[str]:
     """The files of the result that is being made there, its record among them."""
     files = {each.relative_to(folder).as_posix() for each in folder.rglob("*") if each.is_file()}
     return sorted(files | {stored.RECORD})
+
+
+def _calibration_entry(model: UnmixingModel) -> stored.CalibrationEntry | None:
+    if not (found := model.calibration):
+        return None
+    errors, before, factors = found.errors, found.errors_before, found.factors
+    for groups in model.merges:
+        errors, before = added(errors, groups), added(before, groups)
+        factors = np.array([factors[group[0]] if len(group) == 1 else np.nan for group in groups])
+
+    def rms(values: np.ndarray) -> float | None:
+        known = values[np.isfinite(values)]
+        return float(np.sqrt(np.mean(known**2))) if known.size else None
+
+    materials = [
+        stored.CalibratedEntry(name, float(factor) if np.isfinite(factor) else None, rms(own))
+        for name, factor, own in zip(model.names, factors, errors.T, strict=True)
+    ]
+    return stored.CalibrationEntry(len(errors), found.blends, rms(errors), rms(before), materials)
 
 
 def _bands_entry(bands: Bands) -> stored.BandsEntry:

@@ -47,7 +47,16 @@ def _names(*kinds: Any) -> frozenset[str]:
 
 
 _ANY_METHOD = frozenset({"method", "rank", "scaling", "sample", "preset"})
-_ANY_ROUTE = {"abundances", "endmembers", "library", "seed", "baseline", "mixing", "angles"}
+_ANY_ROUTE = {
+    "abundances",
+    "endmembers",
+    "library",
+    "standards",
+    "seed",
+    "baseline",
+    "mixing",
+    "angles",
+}
 _PUBLISHED = _ANY_METHOD | METHODS["cssnmf"].settings
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
@@ -114,6 +123,7 @@ class UnmixSettings:
     regions: Path | None = None
     classes: str | tuple[str, ...] | None = None
     library: "Path | ArrayLike | None" = None
+    standards: Path | None = None
     seed: int = 0
     baseline: bool = False
     mixing: str = "linear"
@@ -208,9 +218,11 @@ def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
 def _plain_value(name: str, value: Any) -> Any:
     highest = _HIGHEST.get(name, math.inf)
     at_most = f" and at most {highest}" if name in _HIGHEST else ""
-    if name in (*_SPECTRA, "library", "regions") and isinstance(value, str | os.PathLike):
+    if name in (*_SPECTRA, "library", "regions", "standards") and isinstance(
+        value, str | os.PathLike
+    ):
         return Path(value).absolute()
-    if name == "regions" or (name == "library" and not _is_labelled(value)):
+    if name in ("regions", "standards") or (name == "library" and not _is_labelled(value)):
         wanted, value = "a file's path", type(value).__name__
         value += ". A DataFrame or a DataArray, which names its spectra, also does" * (
             name == "library"

@@ -114,6 +114,21 @@ WORDINGS = {
         "calibrated differently.",
         "See where in residual.tif. If the materials differ, unmix both cubes as one batch.",
     ),
+    "few_standards": Wording(
+        "there are too few standards for a calibration, so the fractions are only partly corrected "
+        "and their error is poorly known (different mixtures: {blends}; needed: {needed}).",
+        "Add standards of other compositions.",
+    ),
+    "calibration_no_help": Wording(
+        "the standards do not predict each other: their error is {after:.3f} when each is left "
+        "out, and {before:.3f} with no calibration. Some may be mislabelled.",
+        "Compare them with the maps, using `cssnmf evaluate --fractions`.",
+    ),
+    "stale_calibration": Wording(
+        "the calibration was made before a material was dropped, so its factors and its "
+        "leave-one-out error may no longer hold.",
+        "Unmix again with --standards and the remaining endmembers.",
+    ),
     # Versions before 0.3 kept only the text.
     "method": Wording("{names} {text}"),
 }

@@ -28,6 +28,12 @@ def summary(result: "Result") -> str:
     lines += ["", *_table(result, width)]
     lines += _library_lines(result, width)
     lines += ["", f"Relative error: {100 * result.relative_error:.2f} %"]
+    if (found := record.calibration) and found.leave_one_out_rmse is not None:
+        lines.append(
+            f"Calibrated to {found.standards:,} standard{'s' * (found.standards > 1)}. The "
+            f"leave-one-out error (RMSE) is {found.leave_one_out_rmse:.3f}; without calibration "
+            f"it is {found.uncalibrated_rmse:.3f}."
+        )
 
     files = [name for name in record.files if "/" not in name]
     lines += [f"Wrote {result.folder}:", _listing(files)]

@@ -78,12 +78,15 @@ class Places:
         return cls(fractions, pixels, np.arange(len(pixels)), entries)
 
     def means(
-        self, columns: int, windows: Iterable[Window], read: Callable[[Window], np.ndarray]
+        self,
+        columns: int,
+        windows: Iterable[Window],
+        read: Callable[[Window, np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
         """The indices of the places that have data, and the mean of `read` over each one.
 
-        `read` gives a window's (pixels, values), with NaN for no data. It is called only for
-        those of the `windows` that hold a place. The grid has so many `columns`.
+        `read` gives (pixels, values) at some indices within a window, with NaN for no data. It
+        is called only for those of the `windows` that hold a place. The grid has `columns`.
         """
         order = np.argsort(self.pixels, kind="stable")
         (row, column), owners = np.divmod(self.pixels[order], columns), self.owners[order]
@@ -94,7 +97,7 @@ class Places:
             inside = (across >= 0) & (across < window.columns)
             if not inside.any():
                 continue
-            values = read(window)[((row[near] - window.row) * window.columns + across)[inside]]
+            values = read(window, ((row[near] - window.row) * window.columns + across)[inside])
             valid = np.isfinite(values).all(axis=1)
             if not sums.shape[1]:
                 sums = np.zeros((len(counts), values.shape[1]))

@@ -66,7 +66,7 @@ def report_unused(measured: Measured, found: Sequence[np.ndarray]) -> dict[str, 
         raise InputError(f"{path}: it has no measured value at any pixel that has data.")
     listing = [(each.entries, kept) for each, kept in pairs if each.entries is not None]
     if not measured.entries:
-        without = sum(len(each.fractions) - len(kept) for each, kept in pairs)
+        without = sum(len(np.unique(each.owners)) - len(kept) for each, kept in pairs)
         return {"outside": 0, "no_data": without}
     placed = np.unique(np.concatenate([entries for entries, _ in listing]))
     in_each = [np.unique(entries[kept]) for entries, kept in listing]

@@ -12,6 +12,7 @@ from cssnmf_cli.io.result.arrays import arrays_in, flattened, restored, write_ar
 from cssnmf_cli.io.result.load import Result, record_of
 from cssnmf_cli.io.result.record import MethodDoubt
 from cssnmf_cli.io.result.tables import write_tables
+from cssnmf_cli.model.calibration import FractionCalibration
 from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.linalg import scale_pixels, unit_columns
 from cssnmf_cli.model.material import Material, Origin, PurePixels, spectra_of
@@ -38,6 +39,7 @@ def save_model(folder: Path, model: UnmixingModel) -> None:
         arrays["parts"] = spectra_of(model.parts)
         arrays["part_factors"] = [each.factor for each in model.parts]
         arrays["part_pure_pixels"] = [each.pure_count for each in model.parts]
+    arrays |= flattened(model.calibration, "calibration")
     if arrays:
         write_arrays(folder / VARIATION, arrays)
 
@@ -61,6 +63,8 @@ def load_model(result: Result) -> UnmixingModel:
             diagnostics=tuple(map(_diagnostic, record.method_doubts)),
             transforms=tuple(from_entries(record.transforms, record.bands.band_numbers)),
         )
+        if record.calibration:
+            model = replace(model, calibration=restored(FractionCalibration, arrays, "calibration"))
         if record.merges:
             parts = _with_variation(_parts(arrays, len(result.bands)), arrays, "part_")
             model = replace(model, parts=parts, merges=tuple(record.merges))

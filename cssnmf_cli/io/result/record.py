@@ -78,6 +78,7 @@ class PendingInput(_InputEntry, frozen=True, kw_only=True, tag="pending"):
     is_image: bool
     #: The row and column of the file, from 0, at which the part in use starts.
     corner: tuple[int, int] = (0, 0)
+    binning: int = 1
     valid_pixels: int = 0
     pixels_left_out: dict[str, int] = {}
     bands_left_out: dict[str, list[int]] = {}
@@ -143,6 +144,24 @@ class AppliedEntry(Struct, frozen=True):
     badly_fitted_share: float
 
 
+class CalibratedEntry(Struct, frozen=True):
+    """A material's factor and leave-one-out error. A merged one has no single factor."""
+
+    name: str
+    factor: float | None
+    rmse: float | None
+
+
+class CalibrationEntry(Struct, frozen=True):
+    """How well --standards were predicted: each blend when it was left out, and with no factors."""
+
+    standards: int
+    blends: int
+    leave_one_out_rmse: float | None
+    uncalibrated_rmse: float | None
+    materials: list[CalibratedEntry]
+
+
 class EditEntry(Struct, frozen=True):
     """One `edit` of the result in the folder `source`, by the names that its materials had."""
 
@@ -199,6 +218,7 @@ class RunRecord(Struct, frozen=True, kw_only=True):
     command: str | None
     edits: list[EditEntry] = []
     applied: AppliedEntry | None = None
+    calibration: CalibrationEntry | None = None
     warnings: list[str]
     doubts: list[str]
     diagnostics: list[DiagnosticEntry] = []

@@ -65,7 +65,9 @@ def read_given_spectra(settings: UnmixSettings) -> GivenSpectra:
             f"`{min(both)}` is in both {known.source} and {settings.regions}: keep one."
         )
     files = (file for each in (given, known, regions, library) if each for file in each.files)
-    return GivenSpectra(given, known, regions, library, stamps(files))
+    return GivenSpectra(
+        given, known, regions, library, stamps([*files, *filter(None, [settings.standards])])
+    )
 
 
 def read_given(

@@ -59,6 +59,8 @@ def binned(cube: Cube, side: int) -> Cube:
         cube.bands,
         bands_left_out=cube.bands_left_out,
         keep=cube.keep,
+        corner=cube.corner,
+        binning=side,
         calibration=Calibration(absorbance=True) if cube.is_absorbance else None,
     )
 

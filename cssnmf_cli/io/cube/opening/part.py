@@ -33,6 +33,7 @@ def chosen_part(cube: Cube, options: CubeOptions) -> Cube:
     return replace(
         cube,
         part=part,
+        corner=part[:2],
         source=_cut(cube.source, part),
         mask=cube.mask and _cut(cube.mask, part),
         exclude_mask=cube.exclude_mask and _cut(cube.exclude_mask, part),
