@@ -32,7 +32,8 @@ def with_standards(
     share = _MOST_PIXELS / max(1, sum(len(each.pixels) for each in measured.places))
     measured = replace(measured, places=[_thinned(each, share) for each in measured.places])
 
-    found, values, owners, known = [], [], [], []
+    found, values, owners = [], [], []
+    known: list[np.ndarray] = []
     for cube, places in zip(scene.cubes.values(), measured.places, strict=True):
         valid, fits = _fits(model, cube, places.pixels, scene.tile_pixels)
         found.append(np.unique(places.owners[valid]))
@@ -45,7 +46,7 @@ def with_standards(
     report_unused(measured, found)
 
     abundances, sd = np.split(np.vstack(values).T, [model.rank])
-    fit = PixelFit(abundances, *np.zeros((2, 0)), sd=sd if len(sd) else None)
+    fit = PixelFit(abundances, np.empty(0), np.empty(0), sd=sd if len(sd) else None)
     fractions, are_fractions = np.vstack(known).astype(np.float64), model.kind.are_fractions
     if are_fractions:
         fractions = _summing_to_one(fractions, path)

@@ -5,6 +5,8 @@ from cssnmf_cli import ResultWarning, apply, edit, evaluate, unmix
 from cssnmf_cli.io.result.model_files import load_model
 from tests.pipeline.scenes import cssnmf
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*read as a list")
+
 NAMES = ["clay", "salt", "basalt"]
 SPECTRA = np.random.default_rng(0).uniform(0.1, 1, (3, 40))
 RESPONSE = np.array([2.0, 1.0, 0.5])
