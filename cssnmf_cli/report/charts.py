@@ -58,6 +58,8 @@ class Abscissa:
             steps = np.abs(np.diff(centres))
             around = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0])
             gaps |= (steps > 4 * around) & (len(centres) > 30)
+            # Where two detectors overlap, the axis steps back.
+            gaps |= np.diff(centres) * np.median(np.diff(centres)) < 0
         runs = np.split(np.arange(len(numbers)), np.flatnonzero(gaps) + 1)
         if 4 * len(runs) > len(numbers):  # such as every other band: dots would show no shape
             runs = [np.arange(len(numbers))]

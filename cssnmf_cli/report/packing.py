@@ -61,8 +61,14 @@ class PackedResiduals(Struct, frozen=True):
     @classmethod
     def of(cls, residuals: np.ndarray, tolerance: float) -> Self:
         """Keep each band of `residuals` (n, bands) to within `tolerance` of its pixel's scale."""
-        squares = np.einsum("ij,ij->i", residuals, residuals, dtype=np.float64)
-        octaves = np.log2(np.maximum(squares / residuals.shape[1], 1e-70)) / 2
+        return cls.with_errors(residuals, tolerance, root_mean_squares(residuals))[0]
+
+    @classmethod
+    def with_errors(
+        cls, residuals: np.ndarray, tolerance: float, sizes: np.ndarray
+    ) -> tuple[Self, np.ndarray]:
+        """The same for scales of these `sizes` (n,), and what the rounding loses of each value."""
+        octaves = np.log2(np.maximum(sizes, 1e-35))
         scales = shortened(2 ** (np.floor(octaves * _LEVELS_PER_OCTAVE) / _LEVELS_PER_OCTAVE))
         known, step = np.isfinite(scales), 2 * tolerance
         steps = residuals / (step * scales[:, None])
@@ -73,9 +79,18 @@ class PackedResiduals(Struct, frozen=True):
         shapes = shortened(singular_directions(examples.T)[0][:, :count].T) if count else steps[:0]
         weights = np.rint(steps @ shapes.T)
         steps -= weights @ shapes
-        return cls(
+        rest = np.rint(steps)
+        packed = cls(
             Packed.of_reals(scales),
             Packed.of_reals(shapes),
             Packed.of_whole(weights.T, step),
-            Packed.of_whole(np.rint(steps, out=steps), step),
+            Packed.of_whole(rest, step),
         )
+        steps -= rest
+        steps *= step * scales[:, None]
+        return packed, steps
+
+
+def root_mean_squares(values: np.ndarray) -> np.ndarray:
+    """Of each row."""
+    return np.sqrt(np.einsum("ij,ij->i", values, values, dtype=np.float64) / values.shape[1])

@@ -13,6 +13,7 @@ import jinja2
 from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.result.load import CubeMaps, Result, record_of
 from cssnmf_cli.io.result.palette import Style
+from cssnmf_cli.report.methods import uses_convex_model
 
 # The modules of static/, each after those that it imports.
 _MODULES = ("globals", "pixels", "charts", "maps", "panel", "edit", "main")
@@ -21,8 +22,10 @@ _MODULES = ("globals", "pixels", "charts", "maps", "panel", "edit", "main")
 def render(template: str, result: Result, **context: Any) -> str:
     """Fill `template` for `result`."""
     styles = [Style.of(index) for index in range(result.rank)]
-    page = _environment().get_template(template)
-    text = page.render(result=result, record=record_of(result), styles=styles, **context)
+    record, page = record_of(result), _environment().get_template(template)
+    text = page.render(
+        result=result, record=record, is_convex=uses_convex_model(record), styles=styles, **context
+    )
     return text.encode("utf-8", "replace").decode()  # a file's name need not be valid Unicode
 
 

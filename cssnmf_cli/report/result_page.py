@@ -9,18 +9,22 @@ from msgspec import Struct
 
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.load import REPORT, Result, kind_of, load_result, record_of
+from cssnmf_cli.io.result.model_files import load_model
 from cssnmf_cli.io.result.overview import MOST_CUBES_DRAWN, Overview, pixel_budget
 from cssnmf_cli.io.result.palette import Style
 from cssnmf_cli.pipeline.endmembers.library_names import MAX_ANGLE_DEGREES
-from cssnmf_cli.report.amounts import Measure, measures
+from cssnmf_cli.report.amounts import measures
+from cssnmf_cli.report.changes import change_charts, change_maps
 from cssnmf_cli.report.charts import Abscissa, Chart, Series, chart
 from cssnmf_cli.report.cube_reading import CubeReading, read_cube
 from cssnmf_cli.report.cube_views import OTHER_CHANNELS, colour_bands, cube_views
 from cssnmf_cli.report.held_pixels import HeldPixels, fit_factors, held_bands, hold_pixels
+from cssnmf_cli.report.methods import citations, methods_paragraph
 from cssnmf_cli.report.packing import Packed
 from cssnmf_cli.report.pages import render, script, write_page
 
 _MOST_MAPS_DRAWN = 300
+_FEWEST_CELLS = 100
 _PAGE_BYTES = 4_900_000
 _LEAST_BYTES_FOR_PIXELS = 800_000
 
@@ -52,18 +56,20 @@ def write_report(
     result = load_result(folder)
     drawn, shown = _cubes_to_draw(result), colour_bands(result.bands)[0]
     at_hand, kept = cubes or {}, spectra or {}
-    max_pixels = pixel_budget(len(drawn) * (result.rank + OTHER_CHANNELS))
+    max_pixels = pixel_budget(
+        len(drawn) * (result.rank + OTHER_CHANNELS) + result.rank * (len(drawn) > 1)
+    )
     while True:
         readings = [
             read_cube(result, result.cubes[at], at_hand.get(at), kept.get(at), shown, max_pixels)
             for at in drawn
         ]
-        if page := _page(result, readings, must_do=max_pixels < 100):
+        if page := _page(result, readings, max_pixels):
             return write_page(folder / REPORT, page)
         max_pixels //= 3
 
 
-def _page(result: Result, readings: list[CubeReading], must_do: bool) -> str | None:
+def _page(result: Result, readings: list[CubeReading], max_pixels: int) -> str | None:
     """The page, unless its pictures leave too little room for the pixels' numbers."""
     bands, amounts = Abscissa.of_bands(result.bands, result.rank), measures(result)
     spreads = [None] * result.rank if result.spread is None else list(result.spread)
@@ -72,7 +78,10 @@ def _page(result: Result, readings: list[CubeReading], must_do: bool) -> str | N
     context = {
         "drawn": [(each.maps, cube_views(result, each)) for each in readings],
         "measures": amounts,
-        "changes": _change_charts(result, amounts[-1]),
+        "changes": change_charts(result, amounts[-1]),
+        "change_maps": change_maps(result, max_pixels),
+        "methods": methods_paragraph(result),
+        "citations": citations(result),
         "all_spectra": chart(bands, series),
         "equal_spectra": chart(bands, [Series(s.values / level, s.style) for s, level in levels]),
         "spectra": [
@@ -92,10 +101,11 @@ def _page(result: Result, readings: list[CubeReading], must_do: bool) -> str | N
         return render("report.html", result, data=data, notes=notes, **context)
 
     room = _PAGE_BYTES - len(filled([], [""] * len(readings)).encode())
-    if room < _LEAST_BYTES_FOR_PIXELS and not must_do:
+    if room < _LEAST_BYTES_FOR_PIXELS and max_pixels >= _FEWEST_CELLS:
         return None
     each_room = max(room, _LEAST_BYTES_FOR_PIXELS) // len(readings)
-    holdings = [hold_pixels(result, each, each_room) for each in readings]
+    model = load_model(result)
+    holdings = [hold_pixels(result, model, each, each_room) for each in readings]
     return filled([each.pixels for each in holdings], [each.note for each in holdings])
 
 
@@ -126,19 +136,6 @@ def _cubes_to_draw(result: Result) -> list[int]:
     count = max(1, min(MOST_CUBES_DRAWN, _MOST_MAPS_DRAWN // result.rank))
     worst = max(done, key=lambda index: result.cubes[index].record["relative_error"])
     return sorted([worst, *[index for index in done if index != worst][: count - 1]])
-
-
-def _change_charts(result: Result, measure: Measure) -> list[Chart]:
-    """For a batch, each material's amount from cube to cube."""
-    if len(result.cubes) == 1:
-        return []
-    cubes = Abscissa.of_counts([at + 1 for at in measure.by_cube], "Cube", result.rank)
-    charts = []
-    for index, amounts in enumerate(zip(*measure.by_cube.values(), strict=True)):
-        values, spread = np.array([(each.value, each.sd or 0) for each in amounts]).T
-        line = Series(values, Style.of(index), spread if spread.any() else None)
-        charts.append(chart(cubes, [line]))
-    return charts
 
 
 def _rank_curve(result: Result) -> Chart | None:

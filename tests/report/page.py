@@ -83,12 +83,14 @@ def parse(text):
     parser.feed(text)
     (document,) = parser.open
     last = [each for body in document.all("body") for each in body.children]
+    places = {f"#{each.attributes['id']}" for each in document.walk() if "id" in each.attributes}
     for element in document.walk():
-        assert element.tag not in ("link", "iframe", "object", "embed", "base", "a")
+        assert element.tag not in ("link", "iframe", "object", "embed", "base")
         assert element.tag != "script" or any(element is each for each in last)
         for name, value in element.attributes.items():
             assert not name.startswith("on")
-            assert name not in ("href", "srcset", "xlink:href")
+            assert name not in ("srcset", "xlink:href")
+            assert name != "href" or value in places
             assert name != "src" or value.startswith("data:")
             assert name != "style" or "url(" not in value
     for style in document.all("style"):

@@ -109,6 +109,8 @@ def test_a_click_gives_what_the_files_hold(visit, out, cube):
         page.mouse.click(*spot(page, pixel))
         assert_shows(page, out, pixel)
         np.testing.assert_allclose(numbers(page, ".sd"), result.uncertainty[pixel], atol=5.01e-4)
+    brightness = read_map(out, "brightness")[ODD]
+    assert numbers(page, ".pixel .brightness") == [pytest.approx(brightness, rel=5.1e-3)]
     x, y = GRID @ (ODD[1] + 0.5, ODD[0] + 0.5)
     assert f"x {x:.1f}, y {y:.1f} EPSG:32632" in page.inner_text(".pixel")
 
@@ -170,6 +172,10 @@ def test_the_maps_zoom_and_pan_together(visit, out):
     assert spot(page, (6, 10)) == pytest.approx([x - 90, y - 40], abs=1.5)
     assert (views()[:, 1:] > zoomed[:, 1:]).all()
     assert np.ptp(views(), axis=0).max() < 0.01
+    middle = (views()[0, 1] + 0.5) / views()[0, 0]
+    page.click("[name=in]")
+    assert (views()[0, 1] + 0.5) / views()[0, 0] == pytest.approx(middle, abs=0.005)
+    page.click("[name=out]")
     page.mouse.click(*spot(page, (8, 12), ".maps .abundance"))
     assert_shows(page, out, (8, 12))
     page.click("[name=whole]")
@@ -205,6 +211,9 @@ def test_the_keyboard_does_it_all(visit, out):
     for key in "Tab", "Enter":
         page.keyboard.press(key)
     assert_shows(page, out, ODD)
+    for key in "Enter", "Enter", "Tab", "Enter":
+        page.keyboard.press(key)
+    assert page.inner_text(".message") == "Worst fit: 2 of 10"
 
 
 def test_the_spectra_give_their_values(visit, out):
@@ -220,14 +229,14 @@ def test_the_spectra_give_their_values(visit, out):
 
 def test_names_stay_text_and_the_command_is_quoted(visit, out):
     page = visit(out)
-    assert tuple(page.locator(".pixel bdi").all_inner_texts()) == NAMES
+    assert tuple(page.locator(".pixel td bdi").all_inner_texts()) == NAMES
     assert page.locator("option").all_inner_texts()[2] == f"1 {NAMES[0]}"
     assert page.locator("script").count() == 2
 
     actions, names = page.locator("#edit select"), page.locator("#edit td input")
     typed = '</output><b> "it\'s" `true` $HOME \\ !'
     assert page.is_disabled("[name=copy]")
-    actions.nth(2).select_option(label="Merge with 1")
+    actions.nth(2).select_option(label=f"Merge with {NAMES[0]} (1)")
     actions.nth(1).select_option(label="Drop")
     names.nth(2).fill(typed)
     command = page.inner_text("#edit output")
@@ -238,14 +247,14 @@ def test_names_stay_text_and_the_command_is_quoted(visit, out):
 
     page.fill("[name=folder]", "C:\\Bob's\\")
     assert page.inner_text("#edit output").startswith("cssnmf edit 'C:\\Bob''s' -o")
-    actions.nth(0).select_option(label="Merge with 2")
+    actions.nth(0).select_option(label=f"Merge with {NAMES[1]} (2)")
     assert page.inner_text("#edit output") == "Material 2 is both merged and dropped."
     assert page.is_disabled("[name=copy]")
 
 
 def test_the_command_runs_and_its_result_tells_of_the_edit(visit, tmp_path):
     page = visit(unmixed(tmp_path, write_scene(tmp_path / "scene.img")))
-    page.locator("#edit select").nth(2).select_option(label="Merge with 2")
+    page.locator("#edit select").nth(2).select_option(label="Merge with fall (2)")
     page.locator("#edit td input").nth(2).fill("<b>Wet sand")
     cssnmf(*shlex.split(page.inner_text("#edit output"))[1:])
     page = visit(edited := tmp_path / "out-edited")
@@ -288,6 +297,14 @@ def test_a_reduced_page_says_so_and_keeps_a_lone_bad_pixel(visit, tmp_path, monk
     assert "holds 459 of the 4,000 pixels" in page.inner_text(".pixel")
     page.mouse.click(*spot(page, (5, 13)))
     assert_shows(page, out, (15, 39))
+
+    page.fill("[name=row]", "29")
+    page.keyboard.press("Enter")
+    assert place(page) == (27, 39)
+    assert "does not hold row 29, column 40" in page.inner_text(".message")
+    for key, row in ("ArrowUp", 30), ("ArrowUp", 33), ("ArrowDown", 30):
+        page.keyboard.press(key)
+        assert_shows(page, out, (row, 39))
 
     page.select_option("[name=layer]", label="Residual")
     x, y = spot(page, (10, 19))
@@ -345,3 +362,58 @@ def test_without_the_script_or_on_paper_everything_shows_and_no_control(visit, o
     frame, image = (page.locator(f".maps {name}").first for name in (".frame", "img"))
     assert image.bounding_box() == frame.bounding_box()
     assert page.is_visible(".areas")
+
+
+@pytest.mark.parametrize("flags", [(), ("--baseline",), ("--mixing", "intimate")], ids=" ".join)
+def test_a_merged_or_transformed_fit_agrees_with_the_residual(visit, tmp_path, cube, flags):
+    values = cube / 2
+    out = unmixed(tmp_path, write_scene(tmp_path / "scene.img", values), *flags)
+    cssnmf("edit", out, "-o", out := tmp_path / "merged", "--merge", "1,2")
+    page = visit(out)
+    for pixel in (1, 1), (6, 10):
+        page.mouse.click(*spot(page, pixel))
+        spectrum, fit = spectrum_and_fit(page)
+        residual = read_map(out, "residual")[pixel]
+        assert np.sqrt(np.mean((values[pixel] - fit) ** 2)) == pytest.approx(residual, rel=0.06)
+        np.testing.assert_allclose(spectrum, values[pixel], atol=residual / 8 + 5e-5)
+
+
+def test_the_edit_form_is_whole_after_back_and_checks_as_the_command_does(visit, out):
+    page = visit(out)
+    actions, names = page.locator("#edit select"), page.locator("#edit td input")
+    names.nth(0).fill("Water")
+    names.nth(1).fill(" water")
+    assert "Two materials would be called" in page.inner_text("#edit output")
+    actions.nth(1).select_option(label="Drop")
+    actions.nth(2).select_option(index=2)
+    page.fill("[name=output]", "again")
+    page.check("[name=overwrite]")
+    command = page.inner_text("#edit output")
+    assert command.endswith("-o again --merge 1,3 --rename 1=Water --drop 2 --overwrite")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector(".scripted")
+    kept = [each.input_value() for each in [*actions.all(), names.first]]
+    assert (kept, page.is_disabled("[name=copy]")) == (["keep"] * 3 + [""], True)
+    assert page.locator(".scroll").first.evaluate("e => e.scrollHeight == e.clientHeight")
+
+
+def test_a_sample_is_shown_with_its_name(visit, tmp_path):
+    spectra = mixture().reshape(-1, BANDS)[::6]
+    rows = [f"<b>jar {k}," + ",".join(map(str, each)) for k, each in enumerate(spectra)]
+    header = ",".join(["sample", *(str(400 + 10 * k) for k in range(BANDS))])
+    (tmp_path / "list.csv").write_text("\n".join([header, *rows]))
+    page = visit(unmixed(tmp_path, tmp_path / "list.csv"))
+    page.fill("[name=row]", "8")
+    page.keyboard.press("Enter")
+    assert page.inner_text(".sample") == "<b>jar 7"
+
+
+def test_an_applied_model_may_find_no_valid_pixel(visit, out, tmp_path):
+    mask = write_raster(tmp_path / "mask.tif", np.ones((ROWS, COLUMNS, 1), np.uint8))
+    scene = write_scene(tmp_path / "cloud.img")
+    cssnmf("apply", out, scene, "--exclude-mask", mask, "-o", tmp_path / "out")
+    page = visit(tmp_path / "out")
+    page.mouse.click(*spot(page, (3, 4)))
+    assert page.is_visible(".no-data")
+    assert "nan" not in page.inner_text("main").lower().split()

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from affine import Affine
 from matplotlib.colors import to_hex
 
 from cssnmf_cli import InputError, unmix
 from cssnmf_cli.io.result.palette import Style
 from cssnmf_cli.report.notebook import draw_result, summary_html
+from tests.io.cube_files import write_raster
 from tests.pipeline import scenes
 from tests.report.page import parse
 
@@ -46,3 +48,18 @@ def test_the_summary_has_the_amounts_and_names_stay_text(tmp_path):
         assert row.all("bdi")[0].text == name
         share, pixels = (float(cell.text.split()[0]) for cell in row.all("td")[1:])
         assert (share, pixels) == pytest.approx((100 * area.share, area.pixels), abs=0.051)
+
+
+def test_the_figure_has_map_coordinates_and_no_line_doubles_back(tmp_path):
+    place = {"crs": "EPSG:32632", "transform": Affine(30, 0, 500_000, 0, -30, 4_000_000)}
+    scene = write_raster(tmp_path / "scene.tif", scenes.mixture(), **place)
+    overlapping = np.r_[np.linspace(400, 1000, 8), np.linspace(900, 2400, scenes.BANDS - 8)]
+    figure = draw_result(unmix(scene, endmembers=scenes.spectra(), wavelengths_nm=overlapping))
+    spectra, first = figure.axes[:2]
+    assert spectra.get_ylabel()
+    assert np.nanmin(np.diff(spectra.lines[0].get_xdata())) > 0
+    assert (first.get_xlabel(), first.get_ylabel()) == ("Easting (m)", "Northing (m)")
+    assert first.get_xlim() == (500_000, 500_000 + 30 * scenes.COLUMNS)
+    assert first.get_ylim() == (4_000_000 - 30 * scenes.ROWS, 4_000_000)
+    (bar,) = first.artists
+    assert bar.txt_label.get_text() == f"{bar.size_bar.get_children()[0].get_width():g} m"

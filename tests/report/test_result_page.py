@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 from affine import Affine
+from matplotlib.colors import to_rgb
 
-from cssnmf_cli import load_result
+from cssnmf_cli import __version__, load_result
 from cssnmf_cli.io.result import overview
 from cssnmf_cli.io.result.palette import Style, rgb
 from cssnmf_cli.report.result_page import write_report
@@ -38,12 +39,13 @@ def given(tmp_path):
 def test_warnings_come_first_and_the_command_last(run):
     page, result = run
     assert [heading.text for heading in page.all("h2")] == [
-        "1 warning",
+        "1 warning about the input",
         "Maps",
         "Spectra",
         "Each material",
         "To correct this result",
         "How the materials were found",
+        "For a paper",
         "To repeat this run",
     ]
     assert tuple(item.text for item in page.all("warnings")[0].all("li")) == result.warnings
@@ -182,6 +184,10 @@ def test_a_batch_lists_every_cube_and_draws_the_first_and_the_worst(tmp_path, gi
     drawn = [name.text for heading in page.all("h2") for name in heading.all("bdi")]
     assert drawn == ["day0", "day2", "day3", "day4", "day5", "day7"]
     assert len(page.described("The abundance of hump")) == len(drawn)
+    links = [each.attributes["href"] for each in page.all("jump")[0].all("a")[:8]]
+    assert links[:3] + links[6:] == ["#maps-1", "#cube-2", "#maps-2", "#cube-7", "#maps-6"]
+    strokes = page.described("The amount of fall in each cube")[0].all("line")[0].strokes
+    assert list(map(len, strokes)) == [1, 6]
 
 
 def test_the_plausible_ranks_the_doubts_and_the_areas_come_first(tmp_path):
@@ -195,7 +201,10 @@ def test_the_plausible_ranks_the_doubts_and_the_areas_come_first(tmp_path):
     page = read_page(out / "report.html")
     first = page.text.partition("Maps")[0]
     assert "2 to 5 are plausible" in first
-    assert "1 doubt Two are <alike>. 1 warning A band is bad. Material" in first
+    assert (
+        "1 warning about the result Two are <alike>. 1 warning about the input A band is" in first
+    )
+    assert "A band is bad. Material" in first
     for row, area in zip(page.all("areas")[0].all("tr")[1:], load_result(out).areas, strict=True):
         shown = [float(each.replace(",", "")) for each in row.all("td")[-1].text.split("±")]
         assert row.text in first
@@ -216,6 +225,9 @@ def test_a_batch_shows_how_each_amount_changes(tmp_path, given):
     rises = -np.diff(line[:, 1])
     assert rises[0] > 0
     assert rises[1] / rises[0] == pytest.approx(1.5, abs=0.05)
+    red, _, blue, _ = page.described("The change of fall")[0].pixels.transpose(2, 0, 1)
+    assert (red - blue)[:, :5].min() > 100
+    assert np.abs(red - blue)[:, 5:].max() < 50
 
 
 def test_a_page_of_many_materials_and_cubes_stays_under_five_megabytes(tmp_path):
@@ -235,3 +247,37 @@ def test_no_two_materials_look_alike():
     styles = [Style.of(index) for index in range(12)]
     assert len({style.colour for style in styles}) == 12
     assert styles[0].dash != styles[6].dash
+
+
+def test_every_badge_has_the_contrast_that_wcag_asks_for():
+    def luminance(colour):
+        levels = np.array(to_rgb(colour))
+        linear = np.where(levels <= 0.03928, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
+        return linear @ (0.2126, 0.7152, 0.0722) + 0.05
+
+    for style in map(Style.of, range(12)):
+        darker, lighter = sorted(map(luminance, (style.colour, style.ink)))
+        assert lighter / darker >= 4.5
+
+
+def test_the_methods_tell_what_this_run_did_and_no_more(tmp_path, given):
+    def methods(folder):
+        page = read_page(tmp_path / folder / "report.html")
+        return page.all("methods")[0].text, page.text
+
+    cube = write_scene(tmp_path / "scene.img")
+    scenes.cssnmf("unmix", cube, "-o", tmp_path / "found", *QUICK_FLAGS)
+    paragraph, page = methods("found")
+    assert f"cssnmf {__version__}" in paragraph
+    assert "extracted by" in paragraph
+    assert "CSSNMF; Pan et al." in paragraph
+    assert "A Provably-Correct and Robust Convex Model" in page
+
+    report(tmp_path, cube, *given, "--baseline", "--bin", 2)
+    scenes.cssnmf("edit", tmp_path / "out", "-o", tmp_path / "edited", "--merge", "1,2")
+    scenes.cssnmf("apply", tmp_path / "edited", cube, "-o", tmp_path / "applied")
+    paragraph, page = methods("applied")
+    for done in ("supplied (given.csv)", "baseline", "2 \u00d7 2", "rise and fall were merged"):
+        assert done in paragraph
+    assert "applied without change" in paragraph
+    assert not any(word in page for word in ("convex", "CSSNMF", "Gillis"))

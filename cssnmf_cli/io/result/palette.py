@@ -12,6 +12,8 @@ _COLOURS = (
 # Beyond six, colour alone is not enough: each further six get another dash.
 _DASHES = ("none", "7 4", "1.5 4", "9 4 1.5 4")
 _PER_DASH = 6
+# Black and white have the same contrast, 4.58, on a colour of this luminance.
+_MIDDLE_LUMINANCE = 0.179
 _PALE = "#f7f7f5"
 
 #: A colour scale is its colours at equal steps, from the lowest value to the highest.
@@ -41,8 +43,10 @@ class Style:
 
     @property
     def ink(self) -> str:
-        """The colour of text on its colour."""
-        return "#111" if rgb([self.colour])[0] @ (0.3, 0.59, 0.11) > 140 else "#fff"
+        """The colour of text on its colour: whichever has more contrast, as WCAG 2 defines it."""
+        levels = rgb([self.colour])[0] / 255
+        linear = np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
+        return "#000" if linear @ (0.2126, 0.7152, 0.0722) > _MIDDLE_LUMINANCE else "#fff"
 
 
 def rgb(colours: "list[str] | Scale") -> np.ndarray:

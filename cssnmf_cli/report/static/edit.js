@@ -8,6 +8,11 @@ function quoted(word, onWindows) {
   return /^[\w@%+:,./-][\w@%+=:,./-]*$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
+/** A typed folder, which must not look like an option. */
+function asArgument(path) {
+  return path.replace(/[\\/]+$/, "").replace(/^-/, "./-");
+}
+
 /** The folder that this page lies in, if it was opened as a file. */
 function ownFolder() {
   if (location.protocol !== "file:") return null;
@@ -48,7 +53,11 @@ function editOptions(choices, names) {
     if (typed.length) options.push("--rename", `${numbers[0]}=${typed[0]}`);
     kept.push(typed[0] ?? set.map((index) => names[index]).join(" + "));
   }
-  const twice = kept.find((name, index) => kept.indexOf(name) !== index);
+  // These are the checks of pipeline/editing/plan.py, where names differ by more than their case.
+  const folded = kept.map((name) => name.toUpperCase().toLowerCase());
+  const twice = kept.find((_, index) => folded.indexOf(folded[index]) !== index);
+  const unprintable = choices.findIndex(({ name }) => /\p{C}/u.test(name));
+  if (unprintable >= 0) return { problem: `Name ${unprintable + 1} has an invisible character.` };
   if (!kept.length) return { problem: "Keep at least one material." };
   if (twice) return { problem: `Two materials would be called ${twice}. Merge or rename them.` };
   return options.length ? { options } : { problem: "Choose a change, and its command shows here." };
@@ -56,18 +65,28 @@ function editOptions(choices, names) {
 
 export function startEditing(section, names) {
   const rows = [...section.querySelectorAll("tbody tr")];
-  const [folder, copy] = ["folder", "copy"].map((name) => section.querySelector(`[name=${name}]`));
+  const [folder, output, overwrite, copy] = ["folder", "output", "overwrite", "copy"].map((name) =>
+    section.querySelector(`[name=${name}]`)
+  );
   const command = section.querySelector("output");
 
   function show() {
     const choices = rows.map((row) => ({
       action: row.querySelector("select").value,
-      name: row.querySelector("input").value.trim(),
+      name: row.querySelector("input").value.trim().replace(/\s+/g, " "),
     }));
-    const { options, problem } = editOptions(choices, names);
-    const source = folder.value.replace(/[\\/]+$/, "").replace(/^-/, "./-") || "result";
+    const source = asArgument(folder.value) || "result";
+    output.placeholder = `${source}-edited`;
+    const target = asArgument(output.value) || output.placeholder;
+    const isInside = `${target}/`.replaceAll("\\", "/").startsWith(
+      `${source}/`.replaceAll("\\", "/"),
+    );
+    const { options, problem } = isInside
+      ? { problem: "The new folder must lie outside the result's folder." }
+      : editOptions(choices, names);
     const onWindows = /^([A-Z]:|\\\\|\/\/)/i.test(source);
-    const words = ["cssnmf", "edit", source, "-o", `${source}-edited`, ...options ?? []];
+    const words = ["cssnmf", "edit", source, "-o", target, ...options ?? []];
+    if (overwrite.checked) words.push("--overwrite");
     command.textContent = problem ?? words.map((word) => quoted(word, onWindows)).join(" ");
     command.classList.toggle("soft", !options);
     copy.disabled = !options;
@@ -75,8 +94,8 @@ export function startEditing(section, names) {
   }
 
   rows.forEach((row, own) => {
-    names.forEach((_, other) => {
-      const option = new Option(`Merge with ${other + 1}`, other);
+    names.forEach((name, other) => {
+      const option = new Option(`Merge with ${name} (${other + 1})`, other);
       if (other !== own) row.querySelector("select").add(option);
     });
   });

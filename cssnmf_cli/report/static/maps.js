@@ -45,6 +45,7 @@ function setVariables(element, values) {
 function viewOf(section, layout) {
   const closest = Math.max(2, Math.max(layout.width, layout.height) / FEWEST_CELLS);
   let [zoom, left, top] = [1, 0, 0];
+  let wasMoved = false;
 
   /** Zoom by `factor`, and put `point` at `spot`, which is from 0 to 1 across a frame. */
   function place(point, spot, factor = 1) {
@@ -53,15 +54,24 @@ function viewOf(section, layout) {
     top = clamp(point.y - spot.y / zoom, 0, 1 - 1 / zoom);
     setVariables(section, { zoom, left, top });
     section.classList.toggle("zoomed", zoom > 1);
+    wasMoved = zoom > 1;
   }
 
   function reveal(point) {
     const inside = (share) => clamp(share * zoom, 0.1, 0.9);
     place(point, { x: inside(point.x - left), y: inside(point.y - top) });
+    wasMoved = false;
+  }
+
+  /** Zoom towards `point`, unless the reader has moved the view: then it stays where it is. */
+  function zoomBy(factor, point) {
+    const [middle, stays] = [{ x: 0.5, y: 0.5 }, wasMoved];
+    place(stays ? pointAt(middle) : point, middle, factor);
+    wasMoved &&= stays;
   }
 
   const pointAt = (spot) => ({ x: left + spot.x / zoom, y: top + spot.y / zoom });
-  return { place, reveal, pointAt };
+  return { place, reveal, zoomBy, pointAt };
 }
 
 /** The large view is a copy of the figure that is chosen, over the scene if that is asked for. */
@@ -156,7 +166,8 @@ export function startMaps(section, cube, pixels, showPixel) {
     section.querySelector(`[name=${name}]`)
   );
   let selected;
-  let worstShown = 0;
+  let worstShown = null;
+  const message = section.querySelector(".message");
 
   function show(place) {
     setVariables(section, layout.pointOf(place));
@@ -166,6 +177,7 @@ export function startMaps(section, cube, pixels, showPixel) {
 
   function select(place) {
     selected = place;
+    message.textContent = "";
     show(place);
   }
 
@@ -193,12 +205,37 @@ export function startMaps(section, cube, pixels, showPixel) {
     return place;
   }
 
-  const zoomBy = (factor) => view.place(layout.pointOf(selected), { x: 0.5, y: 0.5 }, factor);
+  function stepThroughWorst(way) {
+    worstShown = ((worstShown ?? (way > 0 ? -1 : 0)) + way + cube.worst) % cube.worst;
+    goTo(pixels.chosen[worstShown]);
+    message.textContent = `Worst fit: ${worstShown + 1} of ${cube.worst}`;
+  }
+
+  /** Where the page lacks the pixel, a step of one goes on to the next that it holds. */
+  function goToTyped() {
+    const [row, column] = [rowField.value - 1, columnField.value - 1];
+    const exact = pixels.exactly(row, column);
+    if (exact) return goTo(exact);
+    const [down, across] = [row - selected.row, column - selected.column];
+    const isStep = Math.abs(down) + Math.abs(across) === 1;
+    goTo(isStep ? pixels.past(selected, down, across) : pixels.nearest(row, column));
+    const isList = cube.shape[1] === 1;
+    const asked = isList ? `spectrum ${row + 1}` : `row ${row + 1}, column ${column + 1}`;
+    const exists = [row, column].every((at, k) =>
+      Number.isInteger(at) && at >= 0 && at < cube.shape[k]
+    );
+    message.textContent = `${
+      exists ? "This page does not hold" : "There is no"
+    } ${asked}, so it shows the ${isStep && exists ? "next" : "nearest"} one.`;
+  }
+
+  const zoomBy = (factor) => view.zoomBy(factor, layout.pointOf(selected));
   const actions = {
     in: () => zoomBy(2),
     out: () => zoomBy(0.5),
     whole: () => zoomBy(0),
-    worst: () => goTo(pixels.chosen[worstShown++ % cube.worst]),
+    worst: () => stepThroughWorst(1),
+    back: () => stepThroughWorst(-1),
   };
   for (const [name, action] of Object.entries(actions)) {
     section.querySelector(`[name=${name}]`).addEventListener("click", action);
@@ -214,9 +251,7 @@ export function startMaps(section, cube, pixels, showPixel) {
     goTo(place);
   });
   for (const field of [rowField, columnField]) {
-    field.addEventListener("change", () => {
-      goTo(pixels.nearest(rowField.value - 1, columnField.value - 1));
-    });
+    field.addEventListener("change", goToTyped);
   }
   watchPointer(section, view, {
     hover: (point) => show(placeAt(point)),
@@ -226,5 +261,5 @@ export function startMaps(section, cube, pixels, showPixel) {
   setVariables(section, { cells: layout.width });
   startStage(section);
   const middle = pixels.onGrid(...cube.shape.map((count) => Math.floor(count / 2)));
-  select(pixels.read(middle) ? middle : pixels.chosen.at(-1));
+  select(pixels.read(middle) ? middle : pixels.chosen.at(-1) ?? middle);
 }

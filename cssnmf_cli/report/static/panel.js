@@ -47,6 +47,7 @@ export function startPanel(panel, cube, pixels, spectra) {
   return (place) => {
     const pixel = pixels.read(place);
     if (cube.transform) part("coordinates").textContent = coordinates(cube, place);
+    if (cube.sample_names) part("sample").textContent = cube.sample_names[place.index];
     panel.classList.toggle("empty", !pixel);
     panel.classList.toggle("fit-only", !pixel?.residuals);
     if (!pixel) return;
@@ -54,6 +55,7 @@ export function startPanel(panel, cube, pixels, spectra) {
     spectrum = pixel.residuals?.map((residual, band) => fit[band] + residual) ?? null;
     showAbundances(pixel);
     part("residual").textContent = significant(pixel.residual, 3);
+    if (part("brightness")) part("brightness").textContent = significant(pixel.brightness, 3);
     drawLines(upper, spectra, [spectrum, fit], 5);
     drawLines(lower, spectra, [pixel.residuals], 4);
   };

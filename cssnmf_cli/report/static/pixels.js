@@ -81,6 +81,9 @@ export async function loadPixels(cube, spectra) {
   );
   const uncertainty = cube.uncertainty && await unpack(cube.uncertainty);
   const residualsOf = await loadResiduals(cube.residuals, spectra.numbers.length);
+  const correctionsOf = cube.corrections &&
+    await loadResiduals(cube.corrections, spectra.numbers.length);
+  const brightness = cube.brightness ? await unpack(cube.brightness) : gain;
   const chosen = cube.chosen.map(([row, column], index) => ({ index, row, column }));
 
   function onGrid(row, column) {
@@ -99,6 +102,23 @@ export async function loadPixels(cube, spectra) {
     return places[nearestIndex(places.map(distance), 0)];
   }
 
+  /** That very pixel, if the page holds it. */
+  function exactly(row, column) {
+    const isThere = (place) => place.row === row && place.column === column;
+    return [onGrid(row, column), ...chosen].find(isThere);
+  }
+
+  /** The first pixel of the grid past `place`, in a direction of -1, 0 or 1 on each axis. */
+  function past(place, down, across) {
+    const next = (values, from, way) =>
+      (way > 0 ? values.find((each) => each > from) : values.findLast((each) => each < from)) ??
+        from;
+    return onGrid(
+      down ? next(rows, place.row, down) : place.row,
+      across ? next(columns, place.column, across) : place.column,
+    );
+  }
+
   /** What is known of a pixel, or null where there is no data. */
   function read({ index }) {
     if (Number.isNaN(residual(index))) return null;
@@ -107,14 +127,19 @@ export async function loadPixels(cube, spectra) {
     const abundances = byMaterial(abundance);
     const mixed = (band) =>
       abundances.reduce((sum, each, k) => sum + each * spectra.fitted[k][band], 0);
+    const corrections = correctionsOf?.(index);
     return {
       abundances,
+      brightness: brightness(index),
       uncertainty: uncertainty && byMaterial(uncertainty),
       residual: residual(index),
-      fit: listOf(spectra.numbers.length, (band) => gain(index) * mixed(band)),
+      fit: listOf(
+        spectra.numbers.length,
+        (band) => gain(index) * mixed(band) + (corrections?.[band] ?? 0),
+      ),
       residuals: residualsOf(index),
     };
   }
 
-  return { chosen, onGrid, nearest, read };
+  return { chosen, onGrid, nearest, exactly, past, read };
 }
