@@ -122,7 +122,11 @@ class UnmixingModel:
         stages = [pixels]
         for each in self.transforms:
             stages.append(each.forward(stages[-1]))
-        fits = self._weights(self.fit_pixels(stages[-1])[0], stages[-1]) @ self._endmembers
+        assert self.estimator
+        scaled, divisors = scale_pixels(
+            stages[-1], self.scaling if self.scales_each_pixel else "none"
+        )
+        fits = self.estimator.fits(scaled) * divisors[:, None]
         for each, before in zip(self.transforms[::-1], stages[-2::-1], strict=True):
             fits = each.fit_beside(fits, before)
         return fits
@@ -132,24 +136,18 @@ class UnmixingModel:
         first, *others = self.transforms
         if not isinstance(first, Albedo):  # a projection keeps the units
             return maps["residual"]
-        if others or self.scales_each_pixel:
+        assert self.estimator
+        if others or self.scales_each_pixel or not self.estimator.mixes_endmembers:
             residual = np.sqrt(np.mean(np.square(pixels - self.reconstruct(pixels)), axis=1))
         else:
-            weights = self._weights(maps, pixels)
+            undone = self.calibration.undone if self.calibration else np.asarray
+            weights = undone(maps["abundances"]) * maps.get("brightness", np.ones(1, "f4"))[:, None]
             residual = reflectance_residual(pixels, weights, self._endmembers, *first.cosines)
         return np.where(np.isnan(maps["residual"]), np.nan, residual)
 
     @cached_property
     def _endmembers(self) -> np.ndarray:
         return spectra_of(self.fitted).astype(np.float32)
-
-    def _weights(self, maps: dict[str, np.ndarray], pixels: np.ndarray) -> np.ndarray:
-        """What the `_endmembers` are multiplied by in the fit of the transformed `pixels`."""
-        gains = maps.get("brightness", np.ones(len(pixels), np.float32))
-        if self.scales_each_pixel:
-            gains = gains * scale_pixels(pixels, self.scaling)[1]
-        undone = self.calibration.undone if self.calibration else np.asarray
-        return undone(maps["abundances"]) * gains[:, None]
 
     def after_merges(self, maps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The maps of `fit_pixels`, for the `materials`."""

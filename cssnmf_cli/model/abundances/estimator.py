@@ -69,3 +69,14 @@ class Estimator:
     def __call__(self, pixels: np.ndarray) -> PixelFit:
         """Fit finite `pixels` (n, m)."""
         raise NotImplementedError
+
+    @property
+    def mixes_endmembers(self) -> bool:
+        """Whether a pixel's fit is its brightness x its abundances @ the endmembers."""
+        return True
+
+    def fits(self, pixels: np.ndarray) -> np.ndarray:
+        """The spectra (n, m) by which `pixels` are fitted."""
+        found = self(pixels)
+        weights = found.abundances * (1 if found.brightness is None else found.brightness)
+        return weights.T @ self.endmembers

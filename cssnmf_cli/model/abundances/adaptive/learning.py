@@ -21,6 +21,8 @@ _STRUCTURED = 15
 # By chance, noise's strongest direction is a few per cent beyond its expected strength.
 _BEYOND_EDGE = 1.25
 _CALIBRATIONS = 5
+# The usual least number for a variance to be known to a quarter.
+_PURE_FOR_VARIATION = 32
 # A scene's pure pixels hold some mixture, so the errors learned from them are overstated, and would
 # hide true fractions. A material in over a tenth of the pixels gets the benefit of the doubt: few
 # false traces can be added to its area, beside what it truly has.
@@ -46,6 +48,7 @@ def learn(
     endmembers : (r, m)
     sample : (n, m)
         Pixels drawn uniformly from the scene. Those that prove pure serve where `pure` has none.
+        Without any, the model is that of the members and the pure pixels alone.
     members
         For each material, the spectra (any number, m) of which its endmember is the mean. Their
         differences in brightness are the material's own.
@@ -60,15 +63,18 @@ def learn(
     E, each = endmembers[lit], max(EXAMPLES // len(lit), 4)
     pixels = _unit(spaced(sample, SAMPLE))
     few = spaced(pixels, _NOISE_PIXELS)
-    noise = _noise(E, few)
+    noise = white_noise(E, sample)
 
     spectra = [spaced(members[k], each) if members else E[:0] for k in lit]
     given = _examples([s - s.mean(axis=0) if len(s) > 1 else s[:0] for s in spectra], True)
     # A lone pure pixel is its endmember, and shows no variation.
     known = [_unit(spaced(pure[k], each)) if pure and len(pure[k]) > 1 else E[:0] for k in lit]
+    along = E / np.sum(E * E, axis=1, keepdims=True)
+    if not len(pixels):
+        model = model_of(E, given + _departures(E, known, along), noise)
+        return replace(model, endmembers=endmembers, shade=dark)
     # Where nothing varies, pure pixels differ only by noise and by what is mixed into them.
     steady = not len(given.materials) and _is_steady(E, [few, *known])
-    along = E / np.sum(E * E, axis=1, keepdims=True)
     model = model_of(E, given if steady else given + _departures(E, known, along), noise)
     model, estimate = _calibrated(replace(model, steady=steady), pixels)
     if not (steady or all(map(len, known))):
@@ -77,10 +83,15 @@ def learn(
         found = [
             k if len(k) else spaced(pixels[a], each) for k, a in zip(known, alone.T, strict=True)
         ]
-        renewed = model_of(
-            E, given + _departures(E, found, model.filters if members else along), noise
-        )
-        model, _ = _calibrated(replace(renewed, presence=model.presence), pixels)
+        # In a small set, a few samples cannot tell a material's variation from its spectrum's
+        # error. Such an error is no reason to leave a material out.
+        is_small = not (len(given.materials) or any(map(len, known))) and _are_few(alone)
+        if is_small:
+            model, _ = _calibrated(replace(model_of(E, given, noise), steady=True), pixels)
+        else:
+            seen = _departures(E, found, model.filters if members else along)
+            renewed = replace(model_of(E, given + seen, noise), presence=model.presence)
+            model, _ = _calibrated(renewed, pixels)
     if not len(given.materials):
         model = replace(model, common_odds=_COMMON_ODDS)
     return replace(model, endmembers=endmembers, shade=dark)
@@ -120,9 +131,16 @@ def _examples(parts: Sequence[np.ndarray], averaged: bool) -> Examples:
     return Examples(np.vstack(parts), materials, np.full(len(materials), averaged))
 
 
-def _noise(E: np.ndarray, pixels: np.ndarray) -> float:
-    """The variance of white noise in one band of the unit `pixels`."""
-    span = span_of(E)
+def _are_few(alone: np.ndarray) -> bool:
+    """Whether too few of the pixels are `alone` (n, r) with one material to show a variation."""
+    return bool(alone.sum() < _PURE_FOR_VARIATION * alone.shape[1])
+
+
+def white_noise(E: np.ndarray, sample: np.ndarray) -> float:
+    """The variance of white noise in one band of the `sample`'s pixels, at unit length."""
+    span, pixels = span_of(E), _unit(spaced(sample, _NOISE_PIXELS))
+    if not len(pixels):
+        return ROUNDING**2 / E.shape[1]
     spare = E.shape[1] - len(span)
     if spare:
         beyond = pixels - pixels @ span.T @ span

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssnmf_cli.model.abundances.adaptive.subsets import LARGEST_SD as LARGEST_SD
 from cssnmf_cli.model.abundances.adaptive.subsets import Block, fit_subsets
-from cssnmf_cli.model.abundances.least_squares.fit import coordinates, fit
+from cssnmf_cli.model.abundances.least_squares.fit import coordinates, fit, squared_lengths
 
 #: Unit endmembers that come closer than this to depending on each other are taken to.
 DEPENDENT = 1e-5
@@ -119,6 +120,16 @@ class MixingModel:
         (inside, outside), endmembers = projected, self._basis[2]
         within, beyond = np.hsplit(inside, [endmembers.shape[1]])
         return fit(endmembers.T, within.T)[1] + np.einsum("ij,ij->i", beyond, beyond) + outside
+
+    def along(
+        self, fractions: np.ndarray, projected: tuple[np.ndarray, np.ndarray], which: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The brightness and the squared residual of some pixels, at these `fractions` (r, n)."""
+        inside, outside, endmembers = projected[0][which], projected[1][which], self._basis[2]
+        mixed = np.einsum("jn,jd->nd", fractions[~self.shade], endmembers)
+        reach = np.maximum(np.einsum("nd,nd->n", mixed, inside[:, : mixed.shape[1]]), 0)
+        brightness = reach / np.maximum(np.einsum("nd,nd->n", mixed, mixed), 1e-300)
+        return brightness, squared_lengths(inside, outside) - brightness * reach
 
     def reordered(self, order: np.ndarray) -> "MixingModel":
         """The same model for the materials at the indices `order`, which has each one once."""

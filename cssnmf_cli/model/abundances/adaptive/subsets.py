@@ -26,7 +26,7 @@ _MEAN_SQUARE = 1 + _U * _MEAN
 # The usual variance counts as this many bands beside those of the pixel's own residual.
 _USUAL_BANDS = 2.0
 # No quantity between 0 and 1 has a greater standard deviation.
-_LARGEST_SD = 0.5
+LARGEST_SD = 0.5
 # Whole vectors, so that every pixel is rounded in the same way.
 _BLOCK = 64
 
@@ -314,7 +314,7 @@ def _errors_between(block: Block, priors: np.ndarray, sums: np.ndarray, maps: np
                 common[i, p] += abs(move) * means[p]
     for j in range(len(x)):
         for p in range(_BLOCK):
-            variances[j, p] = min(np.sqrt(variances[j, p]), _LARGEST_SD)
+            variances[j, p] = min(np.sqrt(variances[j, p]), LARGEST_SD)
             common[j, p] = min(common[j, p], variances[j, p])
 
 

@@ -1,0 +1,49 @@
+"""The error of the fractions that comes from endmembers which are not quite the materials.
+
+Such an error is not white noise. It lies in k directions, where k is small, and there is no reason
+for it to avoid the endmembers' span. So each direction of that span is taken to hold 1/k of a
+pixel's squared residual |e|^2, and the weights get the covariance |e|^2 (E E')^-1 / k.
+"""
+
+import numpy as np
+
+from cssnmf_cli.model.abundances.adaptive.mixing import DEPENDENT
+from cssnmf_cli.model.abundances.least_squares.fit import fit
+
+_PIXELS = 300
+
+
+def residual_dimensions(residuals: np.ndarray) -> float:
+    """The k of `residuals` (n, m): two random directions of k have a mean squared cosine of 1/k."""
+    products = residuals @ residuals.T
+    energies = np.diag(products)
+    own = np.sum(energies**2)  # a pixel's product with itself says nothing
+    alike = (np.sum(products**2) - own) / pairs if (pairs := energies.sum() ** 2 - own) > 0 else 1
+    return 1 / float(np.clip(alike, 1 / residuals.shape[1], 1))
+
+
+def residuals_of(endmembers: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """What the nearest mixtures leave of some of the `sample`."""
+    some = sample[:: -(-len(sample) // _PIXELS)].astype(np.float64)
+    return some - fit(endmembers.T, some.T)[0].T @ endmembers
+
+
+def weight_covariance(endmembers: np.ndarray, dimensions: float) -> np.ndarray:
+    """(E E')^-1 / k for the `endmembers` (r, m); zero for a spectrum of zeros."""
+    lengths = np.linalg.norm(endmembers, axis=1)
+    inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    unit = endmembers * inverse[:, None]
+    gram = unit @ unit.T + DEPENDENT**2 * np.eye(len(unit))
+    return np.linalg.inv(gram) * np.outer(inverse, inverse) / dimensions
+
+
+def fraction_sd(
+    covariance: np.ndarray, fractions: np.ndarray, brightness: np.ndarray, residual: np.ndarray
+) -> np.ndarray:
+    """The deviations (r, n) of `fractions` = w / sum(w), in pixels of this squared `residual`."""
+    rows, whole = covariance.sum(axis=1)[:, None], covariance.sum()
+    variance = np.diag(covariance)[:, None] + fractions * (fractions * whole - 2 * rows)
+    variance *= np.divide(
+        residual, brightness**2, out=np.zeros_like(residual), where=brightness > 0
+    )
+    return np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
