@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.source import says_radiance
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.abundances.least_squares.fit import fit
@@ -106,4 +107,6 @@ def _radiance(scene: Scene, sample: np.ndarray, library: np.ndarray) -> list[Dia
 
 
 def _is_radiance(cube: Cube) -> bool:
-    return cube.source.is_radiance and not cube.has_references
+    source = cube.source
+    is_stated = source.is_radiance or says_radiance(source.variable, source.format)
+    return is_stated and not cube.has_references

@@ -102,6 +102,16 @@ WORDINGS = {
         "from them are unreliable.",
         "Correct the cube for the atmosphere first, or take the spectra from it with --regions.",
     ),
+    "nonlinear": Wording(
+        "the mixing is not linear: mixed pixels depart from their fits in a regular way, by "
+        "{degrees:.1f} degrees. The fractions may be biased beyond their intervals.",
+        "For a powder, use --mixing intimate. Otherwise, calibrate with --standards.",
+    ),
+    "no_spare_bands": Wording(
+        "{bands} bands fit any pixel by this many materials, so the residuals cannot show an "
+        "error, and the intervals in uncertainty.tif may be far too narrow.",
+        "Check the fractions with `cssnmf evaluate --fractions`.",
+    ),
     "other_units": Wording(
         "{cube} is {times:.3g} times as bright as the scene that the model was fitted to, so its "
         "units probably differ, and its fractions may be wrong.",

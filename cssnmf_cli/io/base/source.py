@@ -1,5 +1,6 @@
 """What a format's reader provides: a description of the file, and its stored values."""
 
+import re
 import threading
 import uuid
 from abc import ABC, abstractmethod
@@ -145,6 +146,15 @@ class Source:
     axes: Axes | None = None
     sample_names: tuple[str, ...] = field(default=(), repr=False)
     is_radiance: bool = False
+
+
+def says_radiance(*texts: object) -> bool:
+    """Whether a file's words about its values name radiance or its unit, and not reflectance."""
+    text = " ".join(map(str, texts)).lower()
+    is_named = re.search(
+        r"(?<!ir)radiance|(?<![a-z])rdn(?![a-z])|w.{1,16}(?<![a-z])sr(?![a-z])", text
+    )
+    return bool(is_named) and not re.search("reflectance|(?<![a-z])rfl", text)
 
 
 def check_layout(layout: CubeLayout, name: object) -> None:

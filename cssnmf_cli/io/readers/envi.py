@@ -14,7 +14,7 @@ from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading, unpacking
 from cssnmf_cli.io.base.limits import MAX_DEFLATE_RATIO
 from cssnmf_cli.io.base.request import Request, format_axes
-from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout
+from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout, says_radiance
 from cssnmf_cli.io.base.text import read_start
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.envi_files import TIFF_SUFFIXES, is_library
@@ -38,6 +38,7 @@ _NEVER_ENVI: tuple[str, ...] = (
     ".nc",
 )
 _NEVER_ENVI += (*TIFF_SUFFIXES, ".zip", ".tar")
+_ABOUT_VALUES = ("description", "data units", "z plot titles")
 _UNPACKED = RecentCache(2)
 
 
@@ -82,6 +83,7 @@ def open_envi(header: Header, binary: Path, request: Request) -> Source:
         gains=gains,
         offsets=offsets,
         is_classification="classification" in header.word("file type"),
+        is_radiance=says_radiance(*(header.fields.get(key, "") for key in _ABOUT_VALUES)),
         band_names=names,
         ancillary_bands=ancillary,
         axes=INTERLEAVES[header.word("interleave")],

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.material import Material, spectra_of
 
 
@@ -65,6 +66,10 @@ class Estimator:
     def reordered(self, order: Sequence[int]) -> Self:
         """The same estimator for the materials at the indices `order`, which has each one once."""
         return replace(self, endmembers=self.endmembers[list(order)])
+
+    def diagnostics(self, sample: np.ndarray) -> list[Diagnostic]:
+        """Signs in the `sample` that the stated uncertainty cannot hold."""
+        return []
 
     def __call__(self, pixels: np.ndarray) -> PixelFit:
         """Fit finite `pixels` (n, m)."""

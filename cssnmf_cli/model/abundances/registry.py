@@ -51,7 +51,7 @@ KINDS = {
         "fractions that allow for how materials vary, with their uncertainty",
         maps=("brightness", "uncertainty"),
         learns=True,
-        near_zero="it is taken for shade and gets no share. If it is a material, check its units.",
+        near_zero="it is taken for shade, which only very dark pixels get. Check its units.",
     ),
     "scaled": Kind(
         "least_squares.kinds:Scaled",

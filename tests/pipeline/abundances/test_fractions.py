@@ -126,12 +126,14 @@ def test_classes_need_spectra_that_can_be_grouped(given):
 
 
 @pytest.mark.parametrize("level", [1e-6, 0.01])
-def test_shade_takes_no_share(level):
-    cube = scenes.mixture() * np.linspace(0.2, 1, scenes.COLUMNS, dtype=np.float32)[:, None]
+def test_shade_takes_a_share_only_of_pixels_that_light_cannot_explain(level):
+    light = np.linspace(0.1, 1.5, scenes.COLUMNS, dtype=np.float32)
+    cube = scenes.mixture() * light[:, None]
     with pytest.warns(InputWarning, match="`endmember_2` is nearly zero"):
         result = unmix(cube, endmembers=np.insert(scenes.spectra(), 1, level, axis=0))
-    without = unmix(cube, endmembers=scenes.spectra()).abundances
-    np.testing.assert_array_equal(result.abundances, np.insert(without, 1, 0, axis=2))
+    without, lit = unmix(cube, endmembers=scenes.spectra()).abundances, light > 0.51
+    np.testing.assert_array_equal(result.abundances[:, lit], np.insert(without, 1, 0, 2)[:, lit])
+    assert result.abundances[:, 0, 1].min() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import fractions
+from benchmarks import fractions, measured
 from benchmarks.scenes import USGS, files_of
 
 
@@ -26,3 +26,41 @@ def test_classes_beat_their_means_on_mixed_real_pixels_and_the_intervals_cover(d
 def test_dense_mixtures_get_the_fractions_of_scaled(data, pure):
     data(USGS)
     assert fractions.dense_difference(6, 0, pure) < 0.005
+
+
+@pytest.mark.parametrize(("source", "most"), [("library", 0.19), ("regions", 0.21)])
+def test_potsdams_land_cover_is_that_of_the_aerial_images(data, source, most):
+    data("potsdam/potsdam.tif")
+    result = measured.potsdam(source)
+    mae, coverage, on_water, on_land = measured.potsdam_scores(result)
+    assert mae < most
+    assert coverage > 0.75
+    assert on_water > 0.7
+    assert on_land < (0.05 if source == "library" else 0.07)
+    assert result.shares == pytest.approx(measured.potsdam(source, seed=1).shares, abs=0.01)
+
+
+def test_berlins_land_cover_is_that_of_the_mapped_polygons(data):
+    data("measured/berlin_enmap.mat")
+    assert measured.berlin_scores().mae < 0.15
+
+
+@pytest.mark.parametrize("name", measured.LINEAR)
+def test_prepared_mixtures_lie_within_their_intervals(data, name):
+    data(f"measured/{name}.mat")
+    ours, scaled = (measured.mixture_scores(name, abundances=k)[0] for k in ("adaptive", "scaled"))
+    assert ours.rmse < 1.1 * scaled.rmse
+    assert ours.coverage > 0.8
+    assert ours.width < 3
+
+
+def test_a_powder_needs_intimate_mixing_and_is_told_so(data):
+    data("measured/powder_nontronite1.mat")
+    linear = measured.mixture_scores("powder_nontronite1")[1]
+    assert "--mixing intimate" in linear.warnings[-1]
+    assert measured.mixture_scores("powder_nontronite1", mixing="intimate")[0].rmse < 0.12
+
+
+def test_a_white_object_is_not_surely_bitumen(data):
+    result = fractions.unmix(data("dlr_hysu/Full.tif"), rank=10)
+    assert result.cubes[0].read("brightness")[62, 9] < 2 or result.uncertainty[62, 9].max() > 0.2

@@ -7,14 +7,16 @@ import numpy as np
 
 from cssnmf_cli.model.abundances.adaptive.blend import Blend
 from cssnmf_cli.model.abundances.adaptive.learning import EXAMPLES, spaced
+from cssnmf_cli.model.abundances.adaptive.mixing import DEPENDENT
 from cssnmf_cli.model.abundances.least_squares.cone import heights
 from cssnmf_cli.model.abundances.least_squares.fit import fractions
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.material import Material, spectra_of
 
-# A class is broad if three of its standard deviations reach the mixtures of the others. Its members
-# then pass for mixtures, and a Gaussian about its mean no longer describes them.
-_BROAD = 1 / 3
+# A class is broad if the angle of its members to their mean reaches that from the mean to the
+# other classes' mixtures. Its members then pass for mixtures, which no Gaussian describes. A third
+# of that is enough if they also differ by more than spectral angle mapping allows one material.
+_PARTLY, _ONE_MATERIAL = 1 / 3, 0.1
 # The ridge, over the root-mean-square distance of the members from their class's mean. A library
 # lacks variants of its classes in proportion to how much they vary.
 _RIDGE = 0.07
@@ -38,7 +40,8 @@ def are_broad(materials: Sequence[Material]) -> bool:
     for material, mean, apart in zip(materials, means.T, heights(means), strict=True):
         if material.members is not None or material.origin == "region":
             cosines = mean @ unit_columns(spectra_for(material, len(materials)).T)
-            if np.sqrt(max(np.mean(1 - cosines**2), 0)) > max(_BROAD * apart, 1e-4):
+            limit = min(apart, max(_PARTLY * apart, _ONE_MATERIAL))
+            if np.mean(1 - cosines**2) > max(limit, DEPENDENT) ** 2:
                 return True
     return False
 

@@ -21,11 +21,16 @@ from cssnmf_cli.model.abundances.adaptive.mixing import LARGEST_SD, MixingModel
 from cssnmf_cli.model.abundances.adaptive.shade import is_shade
 from cssnmf_cli.model.abundances.estimator import Estimator, PixelFit
 from cssnmf_cli.model.abundances.least_squares.fit import fit, fractions, squared_lengths
+from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.material import Material, spectra_of
 from cssnmf_cli.model.noise import ROUNDING
 
 # With fewer examples than this of most materials, their endmembers' error is not known from those.
 _FEW_EXAMPLES = 10
+# A residual that fills this many directions, and half of all, is noise.
+_MANY_DIRECTIONS = 10
+# The products of fractions matter if they explain this share of the misfit, and this many degrees.
+_NONLINEAR_SHARE, _NONLINEAR_DEGREES = 1 / 3, 0.4
 _BLEND = tuple(each.name for each in fields(Blend))
 _OTHERS = ("class_variances", "usual_residual", "weight_covariance", "brightest")
 
@@ -95,7 +100,9 @@ class Adaptive(Estimator):
         spectra = self.endmembers * ~self.mixing.shade[:, None]
         residuals, blend, covariance = model_error.residuals_of(spectra, sample), None, None
         dimensions = model_error.residual_dimensions(residuals)
-        if np.median([max(len(m.variants), len(m.examples)) for m in lit]) < _FEW_EXAMPLES:
+        examples = np.median([max(len(each.variants), len(each.examples)) for each in lit])
+        is_noise = dimensions > max((sample.shape[1] - len(lit)) / 2, _MANY_DIRECTIONS)
+        if examples < _FEW_EXAMPLES and not is_noise:
             covariance = model_error.weight_covariance(spectra, dimensions)
         if light.has_dark(spectra) and light.in_same_units(brightness):
             # The ridge is the misfit's deviation in one direction, over a weight's of 1/2.
@@ -137,6 +144,17 @@ class Adaptive(Estimator):
             weight_covariance=None if covariance is None else covariance[both],
         )
 
+    def diagnostics(self, sample: np.ndarray) -> list[Diagnostic]:
+        lit = self.endmembers[~self.mixing.shade]
+        if self.mixes_endmembers and len(lit) >= sample.shape[1]:
+            return [Diagnostic("no_spare_bands", figures={"bands": sample.shape[1]})]
+        if self.weight_covariance is None:
+            return []
+        share, degrees = model_error.nonlinearity(lit, sample)
+        if share < _NONLINEAR_SHARE or degrees < _NONLINEAR_DEGREES:
+            return []
+        return [Diagnostic("nonlinear", figures={"share": share, "degrees": degrees})]
+
     def __call__(self, pixels: np.ndarray) -> PixelFit:
         found = self._compact(pixels) if self.mixes_endmembers else self._broad(pixels)
         assert found.brightness is not None
@@ -166,10 +184,8 @@ class Adaptive(Estimator):
         weights = self.blend.by_material(blended.weights, len(shade))
         weights[shade] *= light.darkness(weights[~shade].sum(axis=0) / self.blend.level)
         shares, residual = fractions(weights), blended.squared_residual
-        # The variance grows with the residual's length, not with its square: much of a foreign
-        # library's misfit is the same in every class, and misleads less than a variant does.
         variances = np.einsum("jk,jn->kn", self.class_variances, shares)
-        variances *= np.sqrt(np.maximum(residual / self.usual_residual, 1))
+        variances *= np.maximum(residual / self.usual_residual, 1)
         sd = np.minimum(np.sqrt(variances), LARGEST_SD)
         return PixelFit(
             shares, blended.squared_norm, residual, weights.sum(axis=0), None, sd, sd.copy()

@@ -7,7 +7,7 @@ tenth as bright, as water or deep shade does, nor eight times, as an unknown mat
 import numpy as np
 
 # Sunlit slopes stay above the first. Below the second, a dark material is far likelier.
-_LIT, _UNLIT = 0.6, 0.3
+_LIT, _UNLIT = 0.5, 0.25
 # Water and wet ground are darker than this, against the median of the other materials.
 _DARK = 0.3
 # Spectra are in the cube's units if its brighter pixels have a g within this factor of one.
