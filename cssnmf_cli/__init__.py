@@ -21,6 +21,7 @@ _MODULES = {
     "estimator": ("CSSNMF",),
     "io.cube.cube": ("Cube",),
     "io.cube.options": ("CubeOptions",),
+    "io.readers.plugins": ("CubeData", "CubeFormat"),
     "evaluation.scoring": ("Evaluation", "evaluate"),
 }
 # CSSNMF needs an extra, and `import *` and help() must work without it.
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from cssnmf_cli.evaluation.scoring import evaluate as evaluate
     from cssnmf_cli.io.cube.cube import Cube as Cube
     from cssnmf_cli.io.cube.options import CubeOptions as CubeOptions
+    from cssnmf_cli.io.readers.plugins import CubeData as CubeData
+    from cssnmf_cli.io.readers.plugins import CubeFormat as CubeFormat
 
 
 def __getattr__(name: str) -> Any:

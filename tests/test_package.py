@@ -22,6 +22,7 @@ LAYERS = """
     io io.measured io.result io.cube.model_bands io.cube.open io.cube.opening
     io.spectra io.spectra.readers io.spectra.table io.spectra.spectra
     io.cube.screening io.cube.artefacts io.cube io.vector
+    io.readers.instruments
     io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf
     io.readers.unnamed_axes io.containers.labelled io.containers io.base
     model model.endmembers model.endmembers.evidence model.endmembers.auto

@@ -33,7 +33,7 @@ from cssnmf_cli.pipeline.resume import is_finished_by_another_version, resumed
 # The options for reading a cube. Some are part of the model. Others only suited its file, and are
 # tried on a new one. The rest, such as a window or a mask, are each cube's own.
 _OF_THE_MODEL = ("white", "dark", "absorbance", "keep", "scale", "offset", "bin")
-_OF_THE_FILE = ("variable", "axes", "nodata", "wavelengths", "spectral_unit")
+_OF_THE_FILE = ("variable", "axes", "nodata", "wavelengths", "spectral_unit", "format")
 _SETTLED = ("bands", "exclude_nm", "absorbance")
 
 

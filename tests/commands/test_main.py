@@ -12,6 +12,7 @@ from cssnmf_cli import InputError, InputWarning, __version__, api
 from cssnmf_cli.commands.main import COMMANDS
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.progress import Step
+from tests.io.cube_files import opened, read_all
 from tests.pipeline.scenes import cssnmf, refusal, write_scene
 
 UNMIX = ["unmix", "a.tif", "-o", "out"]
@@ -152,4 +153,6 @@ def test_a_path_that_gdal_cannot_take_is_not_blamed_on_the_file_or_the_disk(tmp_
     cube, latin = tmp_path / "scene.tif", tmp_path / os.fsdecode(b"caf\xe9.tif")
     cssnmf("simulate", cube, "--rows", 8, "--columns", 9)
     assert "valid UTF-8" in refusal("subsample", cube, latin, "--grid", 2)
-    assert "valid UTF-8" in refusal("info", cube.rename(latin))
+    expected = read_all(opened(cube))
+    assert (read_all(found := opened(cube.rename(latin))) == expected).all()
+    assert found.files == (latin,)

@@ -46,6 +46,7 @@ def _file(flag: str, text: str) -> Decorator:
 
 _READING = section(
     "Reading the cube",
+    click.option("--format", metavar="NAME", help="Read it as this format, whatever its name."),
     click.option("--variable", metavar="NAME", help="The array to read, if the file has several."),
     click.option(
         "--shape",

@@ -12,7 +12,7 @@ from cssnmf_cli.model.bands import SpectralAxis
 _ANCILLARY = {
     "quality or mask": r"b?qa\d*|qc|quality|flags?|[fc]?masks?|msk|scl|cl[dmp]|snw|(cld|snw)prb"
     r"|(data|cloud|water|snow)mask|clouds?|radsat|udm\d?|classification|uncertainty|nodata"
-    r"|sr aerosol|state \d+k?m|^(cs|cs cdf|clear|valid|shadow|haze( \w+)?|confidence)$",
+    r"|gm b\d|sr aerosol|state \d+k?m|^(cs|cs cdf|clear|valid|shadow|haze( \w+)?|confidence)$",
     "angle": r"[sv][az]a|raa|zenith|azimuth|angles?|sol(az|zen?)|sen(az|zen?)|(sun|view)(az|zen?)"
     r"|[sv]zen|raz|^(slope|aspect|path length|cosine i)$",
     "atmosphere": r"aot\d*|aod\d*|wvp|cwv|opacity",

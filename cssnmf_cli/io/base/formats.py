@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,10 @@ class Format:
         What such files may begin with. Without a `test`, that also recognises them.
     test
         A cheap look at a path, which needs no heavy library.
+    keys
+        What `--format` calls it, if not by its name in lower case. Help gives the first.
+    given
+        The reader's first arguments, where several formats share one.
     """
 
     name: str
@@ -51,6 +56,12 @@ class Format:
     suffixes: tuple[str, ...] = ()
     test: Callable[[Glimpse], bool] | None = None
     magic: tuple[bytes, ...] = ()
+    keys: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()
+
+    @property
+    def all_keys(self) -> tuple[str, ...]:
+        return (*self.keys, self.name.lower(), *(each.lstrip(".") for each in self.suffixes))
 
     def claims(self, glimpse: Glimpse) -> bool:
         if self.test:
@@ -61,7 +72,9 @@ class Format:
     def load(self, package: str) -> Callable[..., Any]:
         """The reader, for a registry in `package`."""
         module, function = self.reader.split(":")
-        return getattr(importlib.import_module(f"{package}.{module}"), function)
+        return partial(
+            getattr(importlib.import_module(f"{package}.{module}"), function), *self.given
+        )
 
 
 def names_of(formats: Iterable[Format]) -> str:

@@ -2,6 +2,7 @@
 
 MAX_HEADER_BYTES = 16 * 2**20
 MAX_BANDS = 32_768
+MAX_LISTED = 2**22  # values in a list that goes by the name of wavelengths or widths
 MAX_SIDE = 2**31 - 1  # rows or columns: the most that GDAL can write
 MAX_PIXELS = 10**11
 MAX_SPECTRA_BYTES = 512 * 2**20

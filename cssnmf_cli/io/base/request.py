@@ -15,7 +15,7 @@ class Request:
 
     Attributes
     ----------
-    variable, shape, axes
+    variable, shape, axes, format
         The options of those names.
     as_mask
         A 2-D array is then an image of one band, and `shape` is that of the cube to be masked.
@@ -28,6 +28,7 @@ class Request:
     axes: Axes | None = None
     as_mask: bool = False
     chooses_bands: bool = False
+    format: str | None = None
 
 
 def format_axes(axes: Axes) -> str:

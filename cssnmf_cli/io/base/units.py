@@ -139,6 +139,7 @@ def warn_of_guess(axis: SpectralAxis | None, name: object, advice: str) -> None:
     if axis.unit_name == "nm" and is_usual:
         return
     called = {"m": "metres", "um": "micrometres", "cm-1": "wavenumbers in cm-1", "nm": "nm"}
+    called |= {"cm-1": "Raman shifts"} if axis.unit_name == RAMAN else {}
     outcome = f"they are read as {called[axis.unit]}" if axis.unit else "they are kept as they are"
     warn(
         f"{name}: its wavelengths ({low:g} to {high:g}) have no unit; {outcome}. {advice}",

@@ -13,21 +13,49 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import reading
+from cssnmf_cli.io.base.temporary import TemporaryFolder
+from cssnmf_cli.io.base.text import readable_name
 from cssnmf_cli.io.base.windows import Window
 
 GDAL_ERRORS = (RasterioError, CRSError, CPLE_BaseError, UnicodeError)
+_LINKS = RecentCache(64)
 _OPENING = threading.Lock()  # the filters of `warnings` are shared by all threads
 
 
 def open_raster(path: Path | str, mode: str = "r", **profile: Any) -> Any:
     """`rasterio.open`, silent about an image that has no place on a map."""
     name = str(path.absolute()) if isinstance(path, Path) else path
+    if mode == "r" and readable_name(name) != name:
+        name = _linked(name)
     if (shown := name.encode(errors="replace").decode()) != name:
         raise InputError(f"{shown}: GDAL opens only paths that are valid UTF-8. Use another name.")
     with _OPENING, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         return rasterio.open(name, mode, **profile)
+
+
+def _linked(name: str) -> str:
+    """For a file whose path is not UTF-8, a link that is, among links to its sidecars."""
+    start, slash, rest = name.partition("/")  # a page of a TIFF is named before the path
+    if not (path := Path(slash + rest)).is_file():
+        return name
+
+    def link() -> TemporaryFolder:
+        folder = TemporaryFolder()
+        for each in path.parent.iterdir():
+            if each.name.startswith(path.stem):
+                (folder.path / readable_name(each.name)).symlink_to(each)
+        return folder
+
+    return f"{start}{_LINKS.get(path, link).path / readable_name(path.name)}"
+
+
+def files_of(dataset: Any, name: str) -> list[Path]:
+    """The files that GDAL reads for the dataset that was opened as `name`."""
+    is_linked = readable_name(name) != name
+    return [Path(each).resolve() if is_linked else Path(each) for each in dataset.files]
 
 
 def gdal_window(window: Window) -> rasterio.windows.Window:

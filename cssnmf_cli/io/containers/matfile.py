@@ -130,6 +130,13 @@ class MatFile:
             rows = ["".join(map(str, np.ravel(cell))) for cell in cells]
         return [one_line(row) for row in rows] or None
 
+    def cells(self, name: str) -> np.ndarray:
+        """The first two columns of a v5 file's cell array; it has no rows if there is none."""
+        found = None if self.is_hdf5 else self._loaded().get(name)
+        if isinstance(found, np.ndarray) and found.dtype == object and found.ndim > 1:
+            return found.reshape(*found.shape[:2], -1)[:, :2, 0] if found.size else found[:0]
+        return np.empty((0, 2), object)
+
     def vector(self, names: tuple[str, ...], length: int) -> tuple[str, np.ndarray] | None:
         """The first real vector of `length` that has one of the lower-case `names`."""
         for wanted in names:

@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -40,6 +40,22 @@ class SlicedArray:
             each and each[:axis] + each[axis + 1 :] for each in (self.shape, self.chunks)
         )
         return SlicedArray(shape or (), self.dtype, _At(self.read, axis, position), chunks)
+
+    def transpose(self, order: Sequence[int]) -> "SlicedArray":
+        """As NumPy's, for an array that is then read only by slices."""
+        shape, chunks = (
+            each and tuple(each[at] for at in order) for each in (self.shape, self.chunks)
+        )
+        return SlicedArray(shape or (), self.dtype, _Transposed(self.read, tuple(order)), chunks)
+
+
+@dataclass(frozen=True)
+class _Transposed:
+    read: Callable[[Index], np.ndarray]
+    order: tuple[int, ...]
+
+    def __call__(self, index: Index) -> np.ndarray:
+        return self.read(tuple(index[at] for at in np.argsort(self.order))).transpose(self.order)
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,8 @@ def open_cube(
         found = open_source(Path(source), _request(options))
     else:
         path, name = None, _ARRAY
+        if options.format:
+            raise InputError(f"{name}: only a file has a format; drop that option.")
         found = open_array(source, _request(options), name)
     _check_fit(found, options, name)
     if wavelengths_nm is None:
@@ -91,7 +93,9 @@ def whole_cube(source: Source, path: Path | None) -> Cube:
 def _request(options: CubeOptions) -> Request:
     axes = cast(Axes, tuple(map(AXIS_NAMES.index, options.axes))) if options.axes else None
     chooses_bands = bool(options.bands or options.exclude_nm)
-    return Request(options.variable, options.shape, axes, chooses_bands=chooses_bands)
+    return Request(
+        options.variable, options.shape, axes, chooses_bands=chooses_bands, format=options.format
+    )
 
 
 def _with_wavelengths(source: Source, given: ArrayLike, name: str) -> Source:

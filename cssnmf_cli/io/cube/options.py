@@ -84,6 +84,8 @@ class CubeOptions:
         even steps, or an array.
     spectral_unit
         Their unit, in place of the file's: "nm", "um", "cm-1", "raman", "eV", "keV" or any other.
+    format
+        The name of the format to read the file as, whatever it is called.
 
     Each may also be text, as on the command line. A mask may also be an array of (rows, columns),
     and a reference one of (rows, columns, bands), (columns, bands) or (bands,). Options are equal
@@ -114,6 +116,7 @@ class CubeOptions:
     bin: int | None = _option(parse_count)
     wavelengths: "Path | str | np.ndarray | None" = field(default=None, metadata=_FILE_OR_ARRAY)
     spectral_unit: str | None = _option(parse_name, format_name)
+    format: str | None = _option(parse_name, format_name)
 
     def __post_init__(self) -> None:
         for each in fields(self):

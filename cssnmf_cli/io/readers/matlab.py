@@ -14,6 +14,7 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import Arrangement, ArrayStore, arrange, arrange_mask
 from cssnmf_cli.io.containers.matfile import MatFile, Variable
 from cssnmf_cli.io.containers.sliced import decoded_once
+from cssnmf_cli.io.readers import matlab_dataset
 from cssnmf_cli.io.readers.unnamed_axes import Custom, find_axes, usable
 from cssnmf_cli.notices import warn
 
@@ -44,6 +45,10 @@ def open_matlab(path: Path, request: Request) -> Source:
         arrangement = arrange_mask(variable.shape[::-1], request.shape, path, _COLUMN_MAJOR)
         return variable_source(file, variable, arrangement)
     variable = _find_cube(file, request)
+    if (struct := matlab_dataset.struct_of(file, variable)) and not request.axes:
+        shape = request.shape or matlab_dataset.image_size(file, struct, variable)
+        arrangement = arrange(variable.shape[::-1], shape, path, True, _COLUMN_MAJOR)
+        return matlab_dataset.described(variable_source(file, variable, arrangement), file, struct)
     source = variable_source(file, variable, _arrange(file, variable, request))
     layout = replace(source.layout, axis=file.axis(source.layout.bands))
     bad_bands = file.bad_bands(layout.bands)

@@ -20,10 +20,12 @@ from cssnmf_cli.io.containers.bundle import Member, unpacked
 from cssnmf_cli.io.containers.envi_position import envi_position
 from cssnmf_cli.io.containers.gdal import (
     GDAL_ERRORS,
+    files_of,
     gdal_window,
     open_raster,
     position,
 )
+from cssnmf_cli.io.containers.joined import FLOAT_NODATA, Recoded
 from cssnmf_cli.io.containers.sliced import decoded_once
 from cssnmf_cli.io.readers.raster_bands import BandTags
 
@@ -59,6 +61,9 @@ class GdalStore(BlockStore):
         with self._opened(
             GTIFF_DIRECT_IO=direct, **(_ONLY_PIXELS if self.is_tiff else {})
         ) as dataset:
+            if len(set(dataset.dtypes)) > 1:  # rasterio reads only one type at a time
+                box, wanted = gdal_window(window), self.indexes[bands].tolist()
+                return np.dstack([dataset.read(i, window=box).astype(self.dtype) for i in wanted])
             if not direct:
                 values = dataset.read(self.indexes[bands].tolist(), window=gdal_window(window))
                 return values.transpose(1, 2, 0)
@@ -129,12 +134,8 @@ def _choose_dataset(path: Path, variable: str | None) -> tuple[str, str | None]:
 
 
 def _describe(dataset: Any, path: Path, name: str, packed: Member | None = None) -> Source:
-    check_layout(CubeLayout(dataset.height, dataset.width, dataset.count, dataset.dtypes[0]), path)
-    if len(set(dataset.dtypes)) > 1 or len(set(map(str, dataset.nodatavals))) > 1:
-        raise InputError(
-            f"{path}: its bands differ in type or in nodata value. "
-            "Make them alike, for example with `gdalwarp -ot Float32 -dstnodata nan`."
-        )
+    for dtype in set(dataset.dtypes):
+        check_layout(CubeLayout(dataset.height, dataset.width, dataset.count, dtype), path)
     colours = dataset.colorinterp
     indexes = [
         i
@@ -146,13 +147,20 @@ def _describe(dataset: Any, path: Path, name: str, packed: Member | None = None)
     if transform is None and tags.sidecar and "map info" in tags.sidecar.fields:
         crs, transform = envi_position(tags.sidecar.fields, tags.sidecar.path)
     size = (dataset.height, dataset.width, len(indexes))
-    layout = CubeLayout(*size, dataset.dtypes[0], tags.axis(), tags.nodata(), crs, transform)
-    files = [path, *map(Path, dataset.files), *([tags.sidecar.path] if tags.sidecar else [])]
+    layout = CubeLayout(
+        *size, np.result_type(*dataset.dtypes).name, tags.axis(), tags.nodata(), crs, transform
+    )
+    files = [path, *files_of(dataset, name), *([tags.sidecar.path] if tags.sidecar else [])]
     gains, offsets = tags.scaling()
+    store = decoded_once(GdalStore(name, layout, dataset, indexes, packed), layout, path)
+    fills = np.array([[dataset.nodatavals[index - 1] for index in indexes]], float)
+    if len(np.unique(fills)) > 1:  # as in a VRT, whose bands each have their own
+        layout = replace(layout, dtype=np.result_type(layout.dtype, "f4").name, nodata=FLOAT_NODATA)
+        store = Recoded(store, layout, fills)
     return Source(
         "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver,
         layout,
-        decoded_once(GdalStore(name, layout, dataset, indexes, packed), layout, path),
+        store,
         tuple({file.absolute(): file for file in reversed(files)}.values())[::-1],
         None,
         tags.bad_bands(),

@@ -4,8 +4,7 @@ import logging
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -17,6 +16,7 @@ from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.containers.gdal import GDAL_ERRORS, open_raster
 from cssnmf_cli.io.containers.labelled.tree import Attributes, Tree, Variable
 from cssnmf_cli.io.containers.sliced import Index, SlicedArray
+from cssnmf_cli.io.readers import microscopy
 from cssnmf_cli.io.readers.raster import open_gdal
 from cssnmf_cli.io.readers.unnamed_axes import Custom
 from cssnmf_cli.notices import warn
@@ -28,32 +28,74 @@ def open_tiff(path: Path, request: Request) -> Source:
     """Open a TIFF. Of several planes that are each a cube, `--variable` chooses by number."""
     with reading(path, *GDAL_ERRORS), rasterio.Env(), open_raster(path) as dataset:
         description = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
-        has_pages = bool(dataset.subdatasets) or description.startswith("ImageJ=")
-    if not has_pages:
+        is_described = description.startswith("ImageJ=") or "<OME" in description
+        has_pages = bool(dataset.subdatasets)
+    if not has_pages and not is_described:
         return open_gdal(path)
     import tifffile
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())
     with reading(path, Exception), tifffile.TiffFile(path) as file:
-        sizes: Counter[tuple[int, ...]] = Counter()  # a preview may be larger than any one band
-        for each in file.series:
-            sizes[each.keyframe.shape] += each.size
-        series = max(file.series, key=lambda each: sizes[each.keyframe.shape])
-        alike = [each for each in file.series if each.keyframe.shape == series.keyframe.shape]
-        pages: list[Any] = [page for each in alike for page in each.pages]
+        cubes, called = _cubes(file)
+        number = _plane(len(cubes), called, path, request)
+        image, series, pages, numbers, is_named = cubes[number]
         if any(page is None or page.parent is not file for page in pages):
             raise InputError(f"{path}: some of its pages are missing, or are in other files.")
-        offsets = [page.offset for page in pages]
-        if series.keyframe.samplesperpixel > 1 or (len(pages) == 1 and not series.is_truncated):
-            plane = _plane(len(pages), "pages", path, request)
-            is_first = offsets[plane] == file.pages.first.offset
-            source = open_gdal(path, name=None if is_first else _page_name(path, offsets[plane]))
-            return replace(source, variable=str(plane + 1) if len(pages) > 1 else None)
-        planes, is_named = _planes(series if len(alike) == 1 else None, len(pages))
-        plane = _plane(len(planes), "planes", path, request)
-        array = _page_array(path, series if len(alike) == 1 else None, pages, planes[plane])
-        described = _band_metadata(file, pages, planes[plane])
-    return _open_pages(path, request, array, is_named, described, len(planes) > 1 and plane + 1)
+        about = microscopy.describe(file, image, path)
+        if called == "pages":
+            offset = pages[numbers[0]].offset
+            is_first = offset == file.pages.first.offset
+            source = open_gdal(path, name=None if is_first else _page_name(path, offset))
+        else:
+            array = _page_array(path, series, pages, numbers)
+            described = _band_metadata(file, image, pages, numbers) | about.bands
+    if called != "pages":
+        source = _open_pages(path, request, array, is_named, described)
+    return replace(about.applied(source), variable=str(number + 1) if len(cubes) > 1 else None)
+
+
+class _Cube(NamedTuple):
+    """The `numbers` among `pages` that hold a cube. `series` is theirs, if they are of one.
+
+    `image` counts the file's series from 0. `is_named`: the file says which pages are bands.
+    """
+
+    image: int | None
+    series: Any
+    pages: list[Any]
+    numbers: np.ndarray
+    is_named: bool
+
+
+def _cubes(file: Any) -> tuple[list[_Cube], str]:
+    """Each cube in the file, and what messages call them."""
+    sizes: Counter[tuple[int, ...]] = Counter()  # a preview may be larger than any one band
+    for each in file.series:
+        sizes[each.keyframe.shape] += each.size
+    first = max(file.series, key=lambda each: sizes[each.keyframe.shape])
+    alike = [each for each in file.series if each.keyframe.shape == first.keyframe.shape]
+    pages: list[Any] = [page for each in alike for page in each.pages]
+    if first.keyframe.samplesperpixel > 1 or (len(pages) == 1 and not first.is_truncated):
+        images = [file.series.index(each) for each in alike for _ in each.pages]
+        return [_Cube(n, None, pages, np.array([at]), True) for at, n in enumerate(images)], "pages"
+    # A series that its writer gave a shape is an image of its own, as is each field of an OME-TIFF.
+    stacks = [
+        each
+        for each in (file.series if file.is_ome else alike)
+        if each.ndim > 2 and each.keyframe.samplesperpixel == 1
+        if len(alike) == 1 or each.kind in ("ome", "shaped")
+    ]
+    if not any(each in stacks for each in alike):
+        return [_Cube(None, None, pages, np.arange(len(pages)), False)], "planes"
+    cubes = []
+    for each in stacks:
+        numbers = np.arange(np.prod(each.shape[:-2])).reshape(each.shape[:-2])
+        named = [at for at, code in enumerate(each.axes[:-2]) if code in _BAND_CODES]
+        numbers = np.moveaxis(numbers, named[0] if named else -1, -1)
+        image, own = file.series.index(each), list(each.pages)
+        planes = numbers.reshape(-1, numbers.shape[-1])
+        cubes += [_Cube(image, each, own, plane, bool(named)) for plane in planes]
+    return cubes, "images" if len(stacks) > 1 else "planes"
 
 
 def _plane(count: int, called: str, path: Path, request: Request) -> int:
@@ -68,16 +110,6 @@ def _plane(count: int, called: str, path: Path, request: Request) -> int:
     elif not (request.variable.isdecimal() and 1 <= int(request.variable) <= count):
         raise InputError(f"{path}: it has {count} {called}; give --variable 1 to {count}.")
     return int(request.variable or 1) - 1
-
-
-def _planes(series: Any, count: int) -> tuple[np.ndarray, bool]:
-    """(planes, bands) of page numbers, and whether the file says which pages are the bands."""
-    if series is None or series.ndim < 3:
-        return np.arange(count)[None], False
-    numbers = np.arange(np.prod(series.shape[:-2])).reshape(series.shape[:-2])
-    named = [at for at, code in enumerate(series.axes[:-2]) if code in _BAND_CODES]
-    numbers = np.moveaxis(numbers, named[0] if named else -1, -1)
-    return numbers.reshape(-1, numbers.shape[-1]), bool(named)
 
 
 def _page_name(path: Path, offset: int) -> str:
@@ -133,19 +165,16 @@ class _PackedPages:
         return np.array(pages)
 
 
-def _band_metadata(file: Any, pages: list[Any], numbers: np.ndarray) -> dict[str, Any]:
-    """What tifffile's JSON, ImageJ's labels, OME's channels or the pages' own tags say of bands."""
-    found = dict((file.shaped_metadata or [{}])[0])
+def _band_metadata(
+    file: Any, image: int | None, pages: list[Any], numbers: np.ndarray
+) -> dict[str, Any]:
+    """What tifffile's JSON, ImageJ's labels or the pages' own tags say of bands."""
+    shaped = file.shaped_metadata or [{}]
+    found = dict(shaped[image or 0] if len(shaped) == len(file.series) else shaped[0])
     labels = (file.imagej_metadata or {}).get("Labels")
-    if file.is_ome:
-        channels = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Channel")
-        found["band_names"] = [each.get("Name", "") for each in channels]
-        if channels and all(each.get("EmissionWavelength") for each in channels):
-            found["wavelength"] = [each.get("EmissionWavelength") for each in channels]
-            found["wavelength_units"] = channels[0].get("EmissionWavelengthUnit", "nm")
-    elif isinstance(labels, list) and len(labels) > numbers.max():
+    if isinstance(labels, list) and len(labels) > numbers.max():
         found["band_names"] = [labels[number] for number in numbers]
-    elif len(pages) > numbers.max():
+    elif len(pages) > numbers.max() and not file.is_ome:
         own = [pages[number].aspage() for number in numbers]
         names = [page.tags.valueof("PageName") or page.description for page in own]
         found |= {"band_names": names} if len(set(names)) == len(names) else {}
@@ -158,7 +187,6 @@ def _open_pages(
     array: SlicedArray,
     is_named: bool,
     described: dict[str, Any],
-    plane: int,
 ) -> Source:
     from cssnmf_cli.io.readers.cf.variables import open_variable
 
@@ -172,4 +200,4 @@ def _open_pages(
     tree = Tree(str(path), "TIFF pages", {"pages": variable}, files=first.files)
     source = open_variable(tree, variable, request, usual=0, custom=Custom.LOOSE)
     layout = replace(source.layout, crs=first.layout.crs, transform=first.layout.transform)
-    return replace(source, layout=layout, variable=str(plane) if plane else None)
+    return replace(source, layout=layout)

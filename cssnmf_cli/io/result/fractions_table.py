@@ -25,9 +25,11 @@ def write_fractions(folder: Path, materials: Sequence[str], samples: Sequence[st
     count, path = maps[0].rows, folder / FRACTIONS
     names = [*map(protect, samples)] if len(samples) == count else [""] * count
     # Where lists are separated by semicolons, a spreadsheet would start a cell at a bare one.
-    quoting = csv.QUOTE_ALL if any(";" in text for text in header + names) else csv.QUOTE_MINIMAL
+    quote = any(";" in text for text in header + names)
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
-        table = csv.writer(file, lineterminator="\n", quoting=quoting)
+        table = csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL
+        )
         table.writerow(header)
         for first in range(0, count, _ROWS_AT_ONCE):
             window = Window(first, 0, min(_ROWS_AT_ONCE, count - first), 1)

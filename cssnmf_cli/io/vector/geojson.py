@@ -78,6 +78,9 @@ def stated_crs(document: dict[str, Any], path: Path) -> CRS | None:
     try:
         about = {"name": member} if isinstance(member, str) else member["properties"]
         name = str(about.get("name") or f"EPSG:{about['code']}").strip()
+        # A compound CRS lists the horizontal one, and then the heights'.
+        name = re.sub(r"(?i)^urn:ogc:def:crs,([^,]*),.*|^(.*\d)\+(?:EPSG:)?\d+$", r"\1\2", name)
+        name = re.sub(r"(?i).*crs-compound\?1=([^&]*)&.*", r"\1", name)
         if re.search(r"(?i)CRS:?84h?$", name):
             return CRS.from_epsg(4326)
         if code := _CODE.search(name):

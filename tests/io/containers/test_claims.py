@@ -49,3 +49,11 @@ def test_a_scene_whose_empty_chunks_are_not_written_is_read(tmp_path):
         cube = file.create_dataset("cube", (400, 300, 100), "f4", chunks=CHUNK, fillvalue=np.nan)
         cube[:8, :8] = 1
     assert opened(tmp_path / "x.h5", axes=("row", "column", "band")).rows == 400
+
+
+def test_ten_billion_wavelengths(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["cube"] = np.ones((7, 11, 12))
+        file.create_dataset("wavelength", (10**10,), "f8", chunks=(100,))[:12] = 500
+    with pytest.raises(InputError, match="`wavelength` claims 10,000,000,000 values"):
+        opened(tmp_path / "x.h5")

@@ -185,3 +185,38 @@ def test_sentinel_2_is_averaged_to_20_m_and_loses_its_offset(tmp_path, level, ki
 )
 def test_earth_engines_other_layers_are_no_bands(name):
     assert ancillary_kind(name)
+
+
+def test_landsats_files_are_those_that_its_mtl_names(tmp_path):
+    write_bands(tmp_path, ["green", "blue", "x_B1"])
+    names = 'FILE_NAME_BAND_1 = "blue.tif"\nFILE_NAME_BAND_2 = "GREEN.TIF"'
+    (tmp_path / "x_MTL.txt").write_text(f'SENSOR_ID = "TM"\n{names}')
+    with pytest.warns(InputWarning, match="lacks the scale|left out B1 .no band"):
+        assert_cube(opened(tmp_path), COUNTS[..., [1, 0]], [485, 560], TRANSFORM, 32633)
+
+
+def test_one_file_never_stands_in_for_another_of_the_same_band(tmp_path):
+    write_bands(tmp_path, ["x_B1", "x_B2", "x_B3"])
+    write_bands(tmp_path, ["x_B1"], "{}.tiff")
+    with pytest.raises(InputError, match="band B1 twice"):
+        opened(tmp_path)
+    (tmp_path / "x_MTL.txt").write_text('SENSOR_ID = "TM"')
+    with pytest.raises(InputError, match=r"B1 could be x_B1\.tif or x_B1\.tiff"):
+        opened(tmp_path)
+
+
+def test_bare_sentinel_2_bands_are_said_to_lack_their_metadata(tmp_path):
+    with pytest.warns(InputWarning, match="used as stored"):
+        opened(write_bands(tmp_path, ["B02", "B03", "B8A"], "{}.jp2"))
+
+
+def test_the_bands_of_a_vrt_may_differ_in_type(tmp_path):
+    bands = ""
+    for at, (dtype, name) in enumerate([("u2", "UInt16"), ("f4", "Float32")]):
+        write_raster(tmp_path / f"{at}.tif", (COUNTS[..., at : at + 1] + at / 2).astype(dtype))
+        source = f'<SourceFilename relativeToVRT="1">{at}.tif</SourceFilename>'
+        source = f"<SimpleSource>{source}</SimpleSource>"
+        bands += f'<VRTRasterBand dataType="{name}">{source}</VRTRasterBand>'
+    path = tmp_path / "x.vrt"
+    path.write_text(f'<VRTDataset rasterXSize="12" rasterYSize="6">{bands}</VRTDataset>')
+    assert_cube(opened(path), COUNTS[..., :2] + [0, 0.5])

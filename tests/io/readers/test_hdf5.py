@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.crs import CRS
 
 from cssnmf_cli.errors import InputError, InputWarning
-from tests.io.cube_files import BANDS, WAVELENGTHS, opened, read_all, scene
+from tests.io.cube_files import BANDS, WAVELENGTHS, assert_cube, opened, read_all, scene
 
 CUBE = scene()
 GEOTRANSFORM = (61.5, 0.0005, 0, 36.25, 0, -0.0005)
@@ -84,3 +84,55 @@ def test_other_hdf5_needs_its_dataset_named(tmp_path):
     assert_array_equal(read_all(opened(path, variable="first", shape=(7, 11))), CUBE)
     with pytest.raises(InputError, match="holds none"):
         opened(path, variable="hollow", shape=(10**5, 10**5))
+
+
+def write_labelled(path, dimensions=("y", "x", "band"), **lists):
+    with h5py.File(path, "w") as file:
+        file["cube"] = scene()
+        file["cube"].attrs["dimension_names"] = " ".join(dimensions)
+        file.update(lists)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("listed", "bad"),
+    [
+        (np.arange(12) == 4, [5]),
+        (np.arange(12) != 4, [5]),
+        ([0, 4], [1, 5]),
+        ([5, 12], [5, 12]),
+        ([600.5], [5]),
+    ],
+)
+def test_a_list_of_bad_bands(tmp_path, listed, bad):
+    path = write_labelled(tmp_path / "x.h5", bad_bands=listed, wavelength=WAVELENGTHS)
+    assert list(opened(path).bands_left_out) == bad
+
+
+def test_bad_bands_that_may_count_from_0_or_do_not_fit_are_warned_of(tmp_path):
+    with pytest.warns(InputWarning, match="count the bands from 1"):
+        assert list(opened(write_labelled(tmp_path / "x.h5", bad_bands=[3])).bands_left_out) == [3]
+    with pytest.warns(InputWarning, match="does not fit the 12 bands"):
+        assert not opened(write_labelled(tmp_path / "x.h5", bad_bands=[3, 99])).bands_left_out
+
+
+@pytest.mark.parametrize("fill", [-32767, np.nan, 9.96921e36])
+def test_a_fill_among_the_wavelengths_costs_only_its_band(tmp_path, fill):
+    path = write_labelled(tmp_path / "x.h5", wavelength=np.r_[WAVELENGTHS[:-1], fill])
+    with pytest.warns(InputWarning, match="left out 12 .no wavelength"):
+        assert_cube(opened(path), scene()[..., :-1], WAVELENGTHS[:-1])
+
+
+def test_dimensions_named_i_and_j(tmp_path):
+    assert_cube(opened(write_labelled(tmp_path / "x.h5", ("j", "i", "n"))), scene())
+    with pytest.warns(InputWarning, match="`i` is read as the rows"):
+        cube = opened(write_labelled(tmp_path / "x.h5", ("n", "i", "j")))
+    assert_cube(cube, scene().transpose(1, 2, 0))
+
+
+def test_the_names_of_a_matrixs_samples(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["spectra"], file["sample"] = scene()[0], list("abcdefghijk")
+        file["spectra"].attrs["dimension_names"] = "sample band"
+    with pytest.warns(InputWarning, match="list of 11"):
+        assert opened(tmp_path / "x.h5").source.sample_names == tuple("abcdefghijk")

@@ -5,7 +5,7 @@ import pytest
 from affine import Affine
 
 from cssnmf_cli.errors import InputError, InputWarning
-from cssnmf_cli.io.readers.table import pixel_table
+from cssnmf_cli.io.readers.table import rows as table_rows
 from tests.io.cube_files import TRANSFORM, WAVELENGTHS, assert_cube, mixed, opened, scene
 
 CUBE = mixed().astype(float).round(4)
@@ -27,7 +27,7 @@ def table(tmp_path):
 
 @pytest.mark.parametrize("style", [{}, {"separator": ";", "mark": ",", "encoding": "utf-16"}])
 def test_rows_in_any_order_with_gaps_read_in_pieces(table, monkeypatch, style):
-    monkeypatch.setattr(pixel_table, "_PIECE_CHARACTERS", 1500)
+    monkeypatch.setattr(table_rows, "_PIECE_CHARACTERS", 1500)
     order = np.random.default_rng(0).permutation(np.arange(1, 77))
     expected = CUBE.copy()
     expected[0, 0] = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from cssnmf_cli.errors import InputError
+from cssnmf_cli.errors import InputError, InputWarning
 from tests.io.cube_files import TRANSFORM, WAVELENGTHS, assert_cube, opened, scene, write_raster
 
 COUNTS = scene(12, 12, 12, "u2") * 100
@@ -125,3 +125,18 @@ def test_enmap_level_1b_has_its_detector_chosen(tmp_path):
 def test_enmap_image_of_other_bands_is_refused(tmp_path):
     with pytest.raises(InputError, match="describes 12 bands, but the image has 5"):
         opened(write_enmap(tmp_path / "x", {".TIF": COUNTS[..., :5]}))
+
+
+def test_enmap_level_1b_has_its_y_step_turned(tmp_path):
+    folder = write_enmap(tmp_path / "x", {})
+    rising = type(TRANSFORM)(*TRANSFORM[:4], -TRANSFORM.e, TRANSFORM.f)
+    write_raster(folder / f"{ENMAP}SPECTRAL_IMAGE_VNIR.GEOTIFF", COUNTS[..., :5], transform=rising)
+    assert opened(folder, variable="VNIR").transform == TRANSFORM
+
+
+def test_of_two_enmap_images_the_one_that_is_named_is_read(tmp_path):
+    folder = write_enmap(tmp_path / "x", {".JPEG2000": COUNTS, ".TIF": COUNTS})
+    for image in folder.glob("*SPECTRAL*"):
+        assert image in opened(image).files
+    with pytest.warns(InputWarning, match="JPEG2000 is read, and not"):
+        opened(folder)

@@ -75,6 +75,8 @@ def _describe(node: Any, path: Path, name: str) -> Variable:
         raw.setdefault("_FillValue", node.metadata.fill_value)
     if isinstance(fill := raw.get("_FillValue"), str) and len(fill) == 12 and fill.endswith("="):
         raw["_FillValue"] = struct.unpack("<d", base64.b64decode(fill))[0]
+    if isinstance(crs := raw.get("_CRS"), dict):  # GDAL's
+        raw.setdefault("crs_wkt", crs.get("wkt") or str(crs.get("url")).rpartition("/EPSG/0/")[2])
     array = SlicedArray(node.shape, node.dtype, _Slicer(path.absolute(), name), node.chunks)
     dimensions = tuple(each or "" for each in names or [""] * node.ndim)
     return Variable(name or path.stem, array, dimensions, Attributes(raw))

@@ -44,6 +44,15 @@ def stated_role(coordinate: Variable) -> int | None:
 def roles(tree: Tree, variable: Variable) -> list[int | None]:
     """What each dimension says of itself. A role that two of them claim goes to neither."""
     found = [_role(tree, variable, axis) for axis in range(len(variable.shape))]
+    counted = [axis for axis, name in enumerate(variable.dimensions) if name.lower() in ("i", "j")]
+    if (
+        len(counted) == 2
+        and not {ROW, COLUMN} & set(found)
+        and len(found) > 2
+        and "k" not in variable.dimensions
+    ):
+        for axis, role in zip(counted, (ROW, COLUMN), strict=True):
+            found[axis] = role if found[axis] is None else found[axis]
     if BAND not in found:  # only now the unit, since a microscope's x and y are in micrometres too
         for axis in (axis for axis, role in enumerate(found) if role is None):
             units = (each.attributes.text("units") for each in tree.along(variable, axis))

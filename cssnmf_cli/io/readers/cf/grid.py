@@ -1,6 +1,7 @@
 """Where a variable lies: its coordinates as a transform, and its grid mapping as a CRS."""
 
 import re
+from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -30,6 +31,8 @@ _CRS_TEXTS: tuple[str, ...] = (
 _CRS_TEXTS += ("coordinate_system_string",)
 _CRS_CODES = ("epsg_code", "epsg", "proj:epsg")
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
+_RADIANS = {"rad": 1.0, "radian": 1.0, "microradian": 1e-6, "urad": 1e-6}
+_FARTHEST_ORIGIN_M = 7e7  # a Gauss-Krueger zone's number leads its false easting, up to 64
 
 
 class Grid(NamedTuple):
@@ -44,11 +47,13 @@ def find_grid(tree: Tree, variable: Variable, row_axis: int, column_axis: int) -
     """A swath, or an image whose coordinates only count its pixels, has no position."""
     mapping = _mapping(tree, variable)
     described = [*([mapping.attributes] if mapping else []), *tree.inherited(variable)]
-    crs = _crs(described, tree.name, mapping)
     y, x = (
         _coordinate(tree, variable, row_axis, ROW),
         _coordinate(tree, variable, column_axis, COLUMN),
     )
+    if (x is None or y is None) and _is_of_another_grid(tree, variable, mapping):
+        return Grid()
+    crs = _crs(described, tree.name, mapping, _metres(x, mapping) if x else 1.0)
     stated = _stated_transform(described)
     if x is None or y is None:
         is_swath = any("track" in name.lower() for name in variable.dimensions)
@@ -61,8 +66,8 @@ def find_grid(tree: Tree, variable: Variable, row_axis: int, column_axis: int) -
     eastings, northings = (each.unpacked() for each in (x, y))
     if all(_counts_pixels(each) for each in (eastings, northings)) and (stated or not crs):
         return Grid(crs, stated) if stated else Grid()
-    across = _spacing(eastings, _factor(x, crs), (stated.c, stated.a) if stated else None)
-    down = _spacing(northings, _factor(y, crs), (stated.f, stated.e) if stated else None)
+    across = _spacing(eastings, _factor(x, mapping, crs), (stated.c, stated.a) if stated else None)
+    down = _spacing(northings, _factor(y, mapping, crs), (stated.f, stated.e) if stated else None)
     if across is None or down is None:
         if min(len(eastings), len(northings)) > 1:
             _warn(
@@ -77,6 +82,21 @@ def find_grid(tree: Tree, variable: Variable, row_axis: int, column_axis: int) -
         west + width * len(eastings) * flipped[1],
     )
     return Grid(crs, Affine(abs(width), 0, west, 0, -abs(height), north), flipped)
+
+
+def _is_of_another_grid(tree: Tree, variable: Variable, mapping: Variable | None) -> bool:
+    """Whether the file's position is that of other arrays, as of a swath's look-up table."""
+    is_claimed = bool(variable.attributes.text("grid_mapping"))
+    placed = [
+        Counter(side for side in each.shape if side > 1)
+        for each in tree.near(variable)
+        if len(each.shape) > 1
+        and (
+            re.search(r"(?i)(^|/)glt|look_?up", each.path)
+            or (mapping and not is_claimed and each.attributes.text("grid_mapping"))
+        )
+    ]
+    return bool(placed) and all((sides & Counter(variable.shape)).total() < 2 for sides in placed)
 
 
 def _warn(name: str, problem: str) -> None:
@@ -111,9 +131,18 @@ def _counts_pixels(values: np.ndarray) -> bool:
     return values[0] in (0, 0.5, 1) and bool((np.diff(values.astype(float)) == 1).all())
 
 
-def _factor(coordinate: Variable, crs: CRS | None) -> float:
-    """From a coordinate's kilometres to its CRS's own unit."""
-    metres = _METRES.get(coordinate.attributes.text("units").lower().removesuffix("s"), 1.0)
+def _metres(coordinate: Variable, mapping: Variable | None) -> float:
+    """A coordinate's unit. A geostationary scan angle counts times the satellite's height."""
+    unit = coordinate.attributes.text("units").lower().removesuffix("s")
+    height = mapping.attributes.numbers("perspective_point_height") if mapping else None
+    if unit in _RADIANS and height is not None:
+        return _RADIANS[unit] * float(height[0])
+    return _METRES.get(unit, 1.0)
+
+
+def _factor(coordinate: Variable, mapping: Variable | None, crs: CRS | None) -> float:
+    """From a coordinate's kilometres or radians to its CRS's own unit."""
+    metres = _metres(coordinate, mapping)
     return metres / crs.linear_units_factor[1] if metres > 1 and crs and crs.is_projected else 1.0
 
 
@@ -157,7 +186,9 @@ def _mapping(tree: Tree, variable: Variable) -> Variable | None:
     )
 
 
-def _crs(described: list[Attributes], name: str, mapping: Variable | None) -> CRS | None:
+def _crs(
+    described: list[Attributes], name: str, mapping: Variable | None, metres: float
+) -> CRS | None:
     texts = [each.text(key) for each in described for key in (*_CRS_TEXTS, *_CRS_CODES)]
     # Often this one only names the kind of projection.
     also = [each.text("projection") for each in described]
@@ -171,14 +202,22 @@ def _crs(described: list[Attributes], name: str, mapping: Variable | None) -> CR
                     continue
         kind = mapping.attributes.text("grid_mapping_name") if mapping else ""
         with unpacking(name):
-            crs = _from_parameters(mapping.attributes) if mapping and kind else None
+            crs = _from_parameters(mapping.attributes, metres) if mapping and kind else None
     if crs is None and (kind or any(texts)):
         _warn(name, "its coordinate system cannot be read, so maps have none.")
     return crs
 
 
-def _from_parameters(attributes: Attributes) -> CRS | None:
-    """GDAL knows CF's projections, so it is shown a tiny file that has only this mapping."""
+def _from_parameters(attributes: Attributes, metres: float) -> CRS | None:
+    """GDAL knows CF's projections, so it is shown a tiny file that has only this mapping.
+
+    CF has the false origin in the coordinates' unit, which is so many `metres`.
+    """
+    for key in "false_easting", "false_northing":
+        stated = attributes.numbers(key)
+        # Some writers give it in metres all the same, which would put it off the Earth.
+        if stated is not None and abs(float(stated[0])) * metres < _FARTHEST_ORIGIN_M:
+            attributes = Attributes(attributes.raw | {key: float(stated[0]) * metres})
     kind, zone = attributes.text("grid_mapping_name"), attributes.numbers("utm_zone_number")
     if kind == "universal_transverse_mercator" and zone is not None:
         # Unidata's, which GDAL lacks. A zone south of the equator is negative.

@@ -22,7 +22,7 @@ from cssnmf_cli.io.readers.cf.dimensions import (
 )
 from cssnmf_cli.io.readers.cf.grid import Grid, find_grid
 from cssnmf_cli.io.readers.cf.packing import with_packing
-from cssnmf_cli.io.readers.cf.spectral import describe_bands, listed_lengths
+from cssnmf_cli.io.readers.cf.spectral import describe_bands, listed_lengths, names_along
 from cssnmf_cli.io.readers.unnamed_axes import Custom, find_axes
 from cssnmf_cli.notices import warn
 
@@ -58,7 +58,10 @@ def open_variable(
         BAND not in found and [side in lengths for side in variable.shape] == [True, False]
     )
     arrangement = arrange(variable.shape, request.shape, tree.name, bands_first, axes=request.axes)
-    return _source(tree, variable, arrangement, Grid(), int(arrangement.axes[0] != BAND))
+    band_axis = int(arrangement.axes[0] != BAND)
+    source = _source(tree, variable, arrangement, Grid(), band_axis)
+    names = () if arrangement.is_image else names_along(tree, variable, 1 - band_axis)
+    return replace(source, sample_names=names)
 
 
 def _axes(
@@ -77,6 +80,12 @@ def _axes(
         )
     if request.axes:
         return request.axes
+    names = [name.lower() for name in variable.dimensions]
+    if named and [names[named.index(role)] for role in (ROW, COLUMN)] == ["i", "j"]:
+        warn(
+            f"{tree.name}: `i` is read as the rows of `{variable.path}`, and `j` as its columns. "
+            "Some programs mean the opposite: if the maps come out transposed, give --axes."
+        )
     if named is None:
         lengths, name = listed_lengths(tree, variable), tree.name
         ruled_out = [axis for axis, role in enumerate(found) if role is not None]

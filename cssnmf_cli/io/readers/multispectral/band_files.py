@@ -31,7 +31,7 @@ _KINDS = (
 )
 _RESOLUTION = re.compile(r"(?i)_\d+m$")
 _BAND_WORD = re.compile(r"(?i)(?<![a-z])b(?:and)?[ _-]?(\d+a?)(?![a-z\d])")
-_PRODUCT_NAME = re.compile(r"L[CETMO]0?\d[_\d]|T\d\d[A-Z]{3}_\d{8}T")
+_PRODUCT_NAME = re.compile(r"L[CETMO]0?\d[_\d]|(L2A_)?T\d\d[A-Z]{3}_\d{8}T|B(\d\d|8A)(_\d0m)?\.jp2")
 
 
 def open_band_folder(path: Path, request: Request) -> Source | None:
@@ -55,7 +55,7 @@ def open_band_folder(path: Path, request: Request) -> Source | None:
     skipped |= {name: "several bands" for name, each in opened if each.layout.bands > 1}
     opened = [(name, each) for name, each in opened if name not in skipped]
     _require_one_scene([name for name, _ in opened], path)
-    if _PRODUCT_NAME.match(images[0].name) and opened[0][1].gains is None:
+    if any(_PRODUCT_NAME.match(each.name) for each in images) and opened[0][1].gains is None:
         _warn(
             path,
             "the product's metadata (MTL or MTD) is not with its bands, so they are used as "
@@ -77,9 +77,14 @@ def join_bands(bands: list[Source], kind: str, path: Path, skipped: Mapping[str,
 
     `skipped` says what each of the files that are not among them holds.
     """
-    versions = defaultdict(list)
+    versions: dict[str, list[Source]] = defaultdict(list)
     for band in sorted(bands, key=lambda each: pixel_size(each.layout)):
-        versions[band.band_names[0]].append(band)
+        name, layout = band.band_names[0], band.layout
+        if any(is_on(each.layout, layout) for each in versions[name]):
+            raise InputError(
+                f"{path}: it holds band {name} twice, on the same grid. Move one of them away."
+            )
+        versions[name].append(band)
     finest = [each[0] for each in versions.values()]
     grid = choose_grid(
         [each.layout for each in finest if not each.ancillary_bands] or [finest[0].layout]

@@ -19,16 +19,18 @@ from cssnmf_cli.notices import warn
 
 _MTL = re.compile(r"(?i)(.*)MTL\.(txt|xml|json)")
 _BAND = re.compile(r"(?i)(?:.*?_)??(SR_|ST_)?B(\d\d?)(_VCID_\d)?\.TIFF?")
+_FILE_KEY = re.compile(r"(?:FILE_NAME_BAND_(?:ST_B)?|BAND(?=\d_FILE_NAME))(\d\d?)(_VCID_\d)?")
+_GAP_MASK = re.compile(r"(?i)(^|_)GM_B\d")
 _LEVEL_2 = "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"
 # The ends of each band in nanometres, from band 1 on, as the USGS gives them.
 _MSS = ((500, 600), (600, 700), (700, 800), (800, 1100), (10400, 12600))
 _TM = ((450, 520), (520, 600), (630, 690), (760, 900), (1550, 1750), (10400, 12500), (2080, 2350))
 _ETM = (*_TM[:3], (770, 900), *_TM[4:6], (2090, 2350), (520, 900))
-_OLI = (
+OLI = (
     *((435, 451), (452, 512), (533, 590), (636, 673), (851, 879), (1566, 1651), (2107, 2294)),
     *((503, 676), (1363, 1384), (10600, 11190), (11500, 12510)),
 )
-_SENSORS = {"MSS": _MSS, "TM": _TM, "ETM": _ETM, "OLI": _OLI}
+_SENSORS = {"MSS": _MSS, "TM": _TM, "ETM": _ETM, "OLI": OLI}
 _Groups = dict[str, dict[str, str]]
 
 
@@ -57,19 +59,15 @@ def open_landsat(path: Path, request: Request) -> Source | None:
     if (mtl := only_one(scenes, path, "Landsat scenes")) is None:
         return None
     groups = _read_mtl(mtl)
-    ranges, bands, skipped = _band_ranges(groups, mtl), {}, {}
-    for image in (each for each in images_of(files) if each.inner.startswith(_prefix(mtl))):
-        label = image.inner[len(_prefix(mtl)) :]
-        if (found := _BAND.fullmatch(label.upper())) and int(found[2]) in ranges:
-            name = f"B{int(found[2])}{found[3] or ''}"
-            bands[name] = _Band(image, bool(found[1]), *ranges[int(found[2])])
-        else:
-            skipped[label.rpartition(".")[0]] = ancillary_kind(label) or "no band"
+    bands, skipped = _find_bands(images_of(files), groups, mtl)
     if not bands and is_file:
         raise InputError(f"{path}: its bands, such as {_prefix(mtl)}B4.TIF, are not beside it.")
     if not bands:
         return None
     reflective = [name for name, band in bands.items() if band.kind != "thermal"]
+    if dead := [name for name in reflective if _is_null(groups, name)]:
+        reflective = [name for name in reflective if name not in dead]
+        warn(f"{mtl.path}: left out {', '.join(dead)}, whose scale is NULL: it was not recorded.")
     is_level_2 = any(band.is_level_2 for band in bands.values())
     quantity, scaling = _scaling(groups, reflective, is_level_2, mtl)
     parts = []
@@ -77,9 +75,51 @@ def open_landsat(path: Path, request: Request) -> Source | None:
         image, _, low, high = band = bands[name]
         is_thermal = band.kind == "thermal"
         pair = _thermal_scaling(groups, name, is_level_2) if is_thermal else scaling.get(name)
-        parts.append(described(image, name, ((low + high) / 2, high - low), pair, band.kind))
+        part = described(image, name, ((low + high) / 2, high - low), pair, band.kind)
+        parts.append(replace(part, bad_bands=(1,)) if name in dead else part)
     source = join_bands(parts, f"Landsat {quantity}", path, skipped)
     return replace(source, files=tuple(dict.fromkeys((mtl.file, *source.files))))
+
+
+def _find_bands(
+    images: list[Member], groups: _Groups, mtl: Member
+) -> tuple[dict[str, _Band], dict[str, str]]:
+    """Each band by its name, and what the scene's other images are."""
+    ranges, listed, prefix = _band_ranges(groups, mtl), _listed_files(groups), _prefix(mtl)
+    named = {image: listed[key] for image in images if (key := image.name.upper()) in listed}
+    ours = [each for each in images if each.inner.startswith(prefix) and each not in named]
+    bands: dict[str, _Band] = {}
+    skipped = {}
+    for image in *named, *ours:
+        label = image.inner.removeprefix(prefix)
+        found = None if _GAP_MASK.search(label) else _BAND.fullmatch(label.upper())
+        number, gain = named.get(image) or ((int(found[2]), found[3] or "") if found else (0, ""))
+        if number not in ranges or (image not in named and (number, gain) in named.values()):
+            skipped[label.rpartition(".")[0]] = ancillary_kind(label) or "no band"
+        elif (name := f"B{number}{gain}") in bands:
+            raise InputError(
+                f"{mtl.path}: band {name} could be {bands[name].image.inner} or {image.inner}. "
+                "Move one of them away."
+            )
+        else:
+            bands[name] = _Band(image, bool(found and found[1]), *ranges[number])
+    return bands, skipped
+
+
+def _listed_files(groups: _Groups) -> dict[str, tuple[int, str]]:
+    """The band of each file that the MTL names. A level 2 file goes on to name its source's."""
+    for group in groups.values():
+        keys = ((_FILE_KEY.match(key), name) for key, name in group.items())
+        if listed := {name.upper(): (int(key[1]), key[2] or "") for key, name in keys if key}:
+            return listed
+    return {}
+
+
+def _is_null(groups: _Groups, name: str) -> bool:
+    stated = {
+        _value(groups, f"{each}_MULT_BAND_{name[1:]}") for each in ("REFLECTANCE", "RADIANCE")
+    }
+    return {text.upper() for text in stated} - {""} == {"NULL"}
 
 
 def _prefix(mtl: Member) -> str:

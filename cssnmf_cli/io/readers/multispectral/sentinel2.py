@@ -16,7 +16,7 @@ from cssnmf_cli.io.readers.multispectral.band_files import described, images_of,
 _METADATA = ("MTD_MSIL1C.xml", "MTD_MSIL2A.xml")
 _IMAGE = re.compile(r"(?:.*_)?([A-Z][A-Z0-9]{2})(?:_\d0m)?\.\w+")
 # Sentinel-2A's centres and widths in nanometres, in the order of the metadata's `band_id`.
-_BANDS = {
+BANDS = {
     "B01": (442.7, 21),
     "B02": (492.4, 66),
     "B03": (559.8, 36),
@@ -42,7 +42,9 @@ def open_sentinel2(path: Path, request: Request) -> Source | None:
     if metadata is None:
         return None
     files = images_of(members(path, 6))
-    inside = [each for each in files if "IMG_DATA" in each.inner] or files
+    inside = [each for each in files if "IMG_DATA" in each.inner] or [
+        each for each in files if not each.name.startswith("MSK_")
+    ]
     if (
         len({each.inner.partition("IMG_DATA")[0] for each in inside if "IMG_DATA" in each.inner})
         > 1
@@ -61,7 +63,7 @@ def open_sentinel2(path: Path, request: Request) -> Source | None:
             raise InputError(
                 f"{metadata.path}: it lacks the QUANTIFICATION_VALUE that scales the bands."
             )
-        for number, (name, (centre, width)) in enumerate(_BANDS.items()):
+        for number, (name, (centre, width)) in enumerate(BANDS.items()):
             stated = root.findtext(f".//Spectral_Information[@bandId='{number}']//CENTRAL")
             band_nm, offset = (float(stated or centre), width), _offset(root, number) / divisor
             parts += [
@@ -71,7 +73,7 @@ def open_sentinel2(path: Path, request: Request) -> Source | None:
             ]
     if not parts:
         raise InputError(f"{path}: it is a Sentinel-2 product, but none of its bands is in it.")
-    skipped = {name: ancillary_kind(name) or "no band" for name, _ in named if name not in _BANDS}
+    skipped = {name: ancillary_kind(name) or "no band" for name, _ in named if name not in BANDS}
     source = join_bands(parts, f"Sentinel-2 {metadata.name[7:10]}", path, skipped)
     return replace(source, files=tuple(dict.fromkeys((metadata.file, *source.files))))
 

@@ -1,4 +1,4 @@
-"""EnMAP's products: an image of counts, with all that describes its bands in an XML file."""
+"""EnMAP and DESIS: an image of counts, with all that describes its bands in an XML file."""
 
 import re
 from dataclasses import replace
@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from affine import Affine
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.failures import reading
@@ -14,10 +15,23 @@ from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.units import read_axis
 from cssnmf_cli.io.containers.bundle import Member, members, only_one
 from cssnmf_cli.io.readers.envi_or_gdal import open_member
+from cssnmf_cli.notices import warn
 
 _METADATA = re.compile(r"(?i)(.*)METADATA\.XML")
-_IMAGE = re.compile(r"(?i)(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(TIFF?|BSQ|BIL|BIP|JP2)")
-_BY_BAND = ("wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
+_IMAGE = re.compile(
+    r"(?i)(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.((?:GEO)?TIFF?|BSQ|BIL|BIP|JP2|JPEG2000)"
+)
+#: Each sensor's element for a band, and in it those for the centre, width, gain and offset.
+_SENSORS = {
+    "EnMAP": ("bandID", "wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand"),
+    "DESIS": (
+        "band",
+        "wavelengthCenterOfBand",
+        "wavelengthWidthOfBand",
+        "gainOfBand",
+        "offsetOfBand",
+    ),
+}
 _EMPTY_BAND_MEAN = "-1000000"
 
 
@@ -48,20 +62,30 @@ def open_enmap(path: Path, request: Request) -> Source | None:
             f"{path}: it is EnMAP's level 1B, whose two images are not aligned. "
             "Use level 1C or 2A, or choose one with --variable VNIR or --variable SWIR."
         )
-    source = open_member(images[detector])
+    image, *others = [e for e in images[detector] if named and e.name == path.name] or images[
+        detector
+    ]
+    if others:
+        warn(f"{path}: {image.name} is read, and not {others[0].name}. To choose, name the image.")
+    source = open_member(image)
     source = replace(source, files=tuple(dict.fromkeys((metadata.file, *source.files))))
     with reading(metadata.path, ValueError):
         return _described(source, root, detector, metadata)
 
 
-def _images(metadata: Member, files: list[Member]) -> dict[str, Member]:
+def _images(metadata: Member, files: list[Member]) -> dict[str, list[Member]]:
     """The product's images by their detector, which is "" for the merged one."""
-    found = ((_IMAGE.fullmatch(each.inner), each) for each in files)
-    return {(m[2] or "").upper(): each for m, each in found if m and m[1] == metadata.inner[:-12]}
+    images: dict[str, list[Member]] = {}
+    for each in files:
+        if (found := _IMAGE.fullmatch(each.inner)) and found[1] == metadata.inner[:-12]:
+            images.setdefault((found[2] or "").upper(), []).append(each)
+    return images
 
 
 def _described(source: Source, root: Element, detector: str, metadata: Member) -> Source:
-    bands, count = root.findall("specific/bandCharacterisation/bandID"), source.layout.bands
+    sensor = "EnMAP" if root.find("specific/bandCharacterisation/band") is None else "DESIS"
+    element, *keys = _SENSORS[sensor]
+    bands, count = root.findall(f"specific/bandCharacterisation/{element}"), source.layout.bands
     means = [each.findtext("mean") for each in root.findall("product/bandStatistics/bandID")]
     if detector:
         first = int(root.findtext("specific/numberOfVNIRBands", ""))
@@ -73,17 +97,21 @@ def _described(source: Source, root: Element, detector: str, metadata: Member) -
             "Use the product as it was delivered, or move the image away from this file."
         )
     centres, widths, gains, offsets = (
-        np.array([float(band.findtext(key, "")) for band in bands]) for key in _BY_BAND
+        np.array([float(band.findtext(key, "")) for band in bands]) for key in keys
     )
     axis = read_axis(centres, widths, "nm", metadata.path)
     nodata = source.layout.nodata
     if nodata is None and (background := root.findtext("specific/backgroundValue")):
         nodata = float(background)
+    transform = source.layout.transform
+    if detector and transform and transform.e > 0:  # level 1B states its y step with the wrong sign
+        a, b, c, d, e, f = transform[:6]
+        transform = Affine(a, b, c, d, -e, f)
     empty = {number for number, mean in enumerate(means[:count], 1) if mean == _EMPTY_BAND_MEAN}
     return replace(
         source,
-        format=f"EnMAP {root.findtext('base/level', '')}".strip(),
-        layout=replace(source.layout, axis=axis, nodata=nodata),
+        format=f"{sensor} {root.findtext('base/level', '')}".strip(),
+        layout=replace(source.layout, axis=axis, nodata=nodata, transform=transform),
         variable=detector or None,
         bad_bands=tuple(sorted({*source.bad_bands, *empty})),
         gains=gains,

@@ -24,7 +24,7 @@ _PLACES = {
 }
 _NO_BANDS = r"|(\w+ )?(id|fid|index|no|number|name|class|label|time|date)|unnamed \d+|z"
 _LABELS = r"(\w+ ?)?(id|name|label|code)|(sample|specimen|spectrum)s?( ?(no|nr|number))?"
-_BAND_AXIS = r"wave ?(length|number)s?\b.*|wave|wl|wvl|lambda|nm|um|raman shift.*|bands?( number)?"
+BAND_AXIS = r"wave ?(length|number)s?\b.*|wave|wl|wvl|lambda|nm|um|raman shift.*|bands?( number)?"
 _NUMBERED = re.compile(r"(\D*)(\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)(?:[aA]\b)?(.*)")
 # No scene is measured at fewer nanometres, and few values that only rise are all larger.
 _SHORTEST_NM = 200
@@ -50,8 +50,8 @@ def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
     """Understand a table from its first rows. `is_forced`: the user says that rows are pixels."""
     header, first_line, body = _split_header(rows, path)
     width, names = len(body[0].cells), _aligned(header, body)
-    words = [_word(name) for name in names]
-    if not is_forced and any(re.fullmatch(_BAND_AXIS, word) for word in words[:4]):
+    words = [plain_name(name) for name in names]
+    if not is_forced and any(re.fullmatch(BAND_AXIS, word) for word in words[:4]):
         raise of_spectra(path)
     usable = [
         at
@@ -60,7 +60,7 @@ def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
         >= sum(is_text(row.cells[at]) for row in body)
         and (names[at] or any(row.cells[at] for row in body))
     ]
-    kind, places = _places(words, usable)
+    kind, places = find_places(words, usable)
     bands = [at for at in usable if at not in places]
     if header is not None:
         patterns = "|".join(pattern for pair in _PLACES.values() for pattern in pair)
@@ -102,7 +102,7 @@ def _is_band_axis(names: list[str], bands: list[int], body: list[Row]) -> bool:
     """Whether the first column steps as wavelengths do, under a header that lists none."""
     first = np.array([_roughly(row.cells[0]) for row in body])
     first = first[np.isfinite(first)]
-    if len(first) <= 8 or (names[0] and re.fullmatch(f"{_NO_BANDS}|sample", _word(names[0]))):
+    if len(first) <= 8 or (names[0] and re.fullmatch(f"{_NO_BANDS}|sample", plain_name(names[0]))):
         return False
     is_steady = abs(np.sign(np.diff(first)).mean()) > 0.9 and np.median(first) > _SHORTEST_NM
     return bool(is_steady) and not _are_wavelengths([names[at] for at in bands])
@@ -186,7 +186,7 @@ def axis_in_heading(names: list[str], path: Path) -> SpectralAxis | None:
     return read_axis(centres, None, unit, path)
 
 
-def _word(name: str) -> str:
+def plain_name(name: str) -> str:
     """In lower case, without a unit in brackets or at the end."""
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name.lower())))
     return re.sub(r" (m|mm|[u\u00b5\u03bc]m|deg|px)$", "", words)
@@ -215,7 +215,7 @@ def _lists_bands(cells: list[str], below: list[Row], is_named: bool) -> bool:
     own = np.array([_roughly(cells[at]) for at in shared])
     rest = np.array([[_roughly(row.cells[at]) for at in shared] for row in below])
     is_labelled = len(shared) < len(numeric) or any(
-        cell and re.fullmatch(f"{_NO_BANDS}|sample|species|material|spectrum", _word(cell))
+        cell and re.fullmatch(f"{_NO_BANDS}|sample|species|material|spectrum", plain_name(cell))
         for cell in cells
     )
     is_labelled &= not is_named
@@ -248,7 +248,8 @@ def _roughly(cell: str) -> float:
         return np.nan
 
 
-def _places(words: list[str], usable: list[int]) -> tuple[str | None, list[int]]:
+def find_places(words: list[str], usable: list[int]) -> tuple[str | None, list[int]]:
+    """The kind of position that the `usable` columns give, and the columns of its y and x."""
     for kind, patterns in _PLACES.items():
         found = [[at for at in usable if re.fullmatch(each, words[at])] for each in patterns]
         if all(found):

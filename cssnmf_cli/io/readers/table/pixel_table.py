@@ -1,12 +1,9 @@
 """Read such a table a few megabytes at a time, into a scratch file that windows are cut from."""
 
-import contextlib
 import mmap
-import re
 import tempfile
 import uuid
 import weakref
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,18 +16,17 @@ from cssnmf_cli.io.base.cache import RecentCache
 from cssnmf_cli.io.base.failures import unpacking
 from cssnmf_cli.io.base.request import BAND, COLUMN, ROW, Request
 from cssnmf_cli.io.base.source import CubeLayout, Source, Store, check_layout, take_bands
-from cssnmf_cli.io.base.text import one_line, read_pieces
+from cssnmf_cli.io.base.text import one_line
 from cssnmf_cli.io.base.units import counts_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import arrange
-from cssnmf_cli.io.containers.cells import Row, check_width, is_number, parse_numbers, split_rows
+from cssnmf_cli.io.containers.cells import Row, check_width
 from cssnmf_cli.io.readers.table.heading import Heading, axis_in_heading, of_spectra, read_heading
+from cssnmf_cli.io.readers.table.long_form import open_long_table
 from cssnmf_cli.io.readers.table.pixel_grid import PixelGrid, pixel_grid
-from cssnmf_cli.notices import warn
+from cssnmf_cli.io.readers.table.rows import is_note, is_summary, numbers, pieces
+from cssnmf_cli.notices import collected, warn
 
-_PIECE_CHARACTERS = 2**21
-_SUMMARY = re.compile(r"(?i)(grand )?totals?|sum|mean|average")
-_SURELY_DECIMAL = re.compile(r"(?<!\d)0\.|\.(\d\d?|\d{4,})(?!\d)")
 _PARSED = RecentCache(4)
 
 
@@ -41,17 +37,17 @@ class _Parsed:
         self.summaries: list[str] = []
         self.labels: list[str] = []
         self.width, places = len(heading.bands), []
-        with unpacking(path):
+        with unpacking(path), collected():  # a workbook has warned of its other sheets already
             self._file = tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self._file.close)
-            for rows in _pieces(path):
+            for rows in pieces(path):
                 rows = [row for row in rows if self._is_pixel(row, heading)]
                 check_width(rows, len(heading.names), path)
                 if heading.label is not None:
                     self.labels += [one_line(row.cells[heading.label]) for row in rows]
                 if rows:
-                    self._file.write(_numbers(rows, heading.bands, path).astype("f4").tobytes())
-                    places.append(_numbers(rows, heading.places or heading.bands[:2], path))
+                    self._file.write(numbers(rows, heading.bands, path).astype("f4").tobytes())
+                    places.append(numbers(rows, heading.places or heading.bands[:2], path))
             self._file.flush()
         if not places:
             raise InputError(f"{path}: it has no rows of values.")
@@ -59,10 +55,9 @@ class _Parsed:
         self.grid = PixelGrid(np.arange(len(self.places))[:, None])
 
     def _is_pixel(self, row: Row, heading: Heading) -> bool:
-        is_note = sum(map(bool, row.cells)) == 1 and not re.match(r"[-+.\d]", max(row.cells))
-        if row.line < heading.first_line or is_note or row.cells == heading.names:
+        if row.line < heading.first_line or is_note(row) or row.cells == heading.names:
             return False
-        if _SUMMARY.fullmatch(row.cells[0]):
+        if is_summary(row):
             self.summaries.append(row.cells[0])
             return False
         return True
@@ -119,16 +114,14 @@ class _TableStore(Store):
 
 def open_table(path: Path, request: Request) -> Source:
     """Open it as an image if its x and y lie on a grid or `--shape` is given; else as a list."""
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(
-            f"{path}: a workbook is not read as a cube. Save a table of pixels as CSV. "
-            "Spectra go to --endmembers, --library or --truth."
-        )
     if request.as_mask:
         raise InputError(f"{path}: a table is not a mask. Give an image of the cube's size.")
     if request.axes and request.axes[2] != BAND:
         raise InputError(f"{path}: a table must have its bands in its columns; drop --axes.")
-    heading = read_heading(next(_pieces(path), []), path, bool(request.axes))
+    first = next(pieces(path), [])
+    if not request.axes and (source := open_long_table(path, first, request)):
+        return source
+    heading = read_heading(first, path, bool(request.axes))
     store = _TableStore(path, heading, request)
     if (
         not any(heading.names)
@@ -182,32 +175,3 @@ def _unnamed(heading: Heading, parsed: _Parsed, path: Path) -> Heading | None:
             return replace(heading, bands=heading.bands[1:], others=["1 (a count)"])
         raise InputError(f"{of_spectra(path)} If its rows are pixels, give --axes row,column,band.")
     return None
-
-
-def _pieces(path: Path) -> Iterator[list[Row]]:
-    before, declared = 0, None
-    for text in read_pieces(path, _PIECE_CHARACTERS):
-        declared = _declaration(text) if declared is None else declared
-        shift = before - bool(declared)
-        yield [Row(row.line + shift, row.cells) for row in split_rows(declared + text, path)]
-        before += text.count("\n")
-
-
-def _declaration(text: str) -> str:
-    """The `sep=` line for a separator that is in every row, since labels may hold spaces."""
-    lines = [line for line in text.split("\n") if re.search("[0-9]", line)]
-    sample = lines[len(lines) // 2 :][:20]
-    for mark in () if text.lstrip('"').startswith("sep=") else "\t;,":
-        cells = [cell.strip(' "') for line in sample for cell in line.split(mark)]
-        if all(mark in line for line in sample) and 3 * sum(map(is_number, cells)) > 2 * len(cells):
-            return f"sep={mark}\n"
-    return ""
-
-
-def _numbers(rows: list[Row], columns: list[int], path: Path) -> np.ndarray:
-    cells = [[row.cells[at] for at in columns] for row in rows]
-    # Where a point is surely the decimal mark, NumPy is ten times as fast.
-    if _SURELY_DECIMAL.search(" ".join(cells[0])):
-        with contextlib.suppress(ValueError):
-            return np.array(cells, float)
-    return parse_numbers([Row(row.line, each) for row, each in zip(rows, cells, strict=True)], path)
