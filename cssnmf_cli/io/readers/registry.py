@@ -145,6 +145,7 @@ def _as_named(glimpse: Glimpse, request: Request) -> "Source":
     elif not named:
         keys = sorted({*added, *(each.all_keys[0] for each in FORMATS)})
         raise InputError(f"--format {request.format} is not known. Give one of {', '.join(keys)}.")
+    named = [each for each in named if not each.magic or glimpse.start.startswith(each.magic)]
     for each in [each for each in named if each.claims(glimpse)] or named:
         source = source or each.load(__package__)(path, request)
     if source is None:
