@@ -5,7 +5,7 @@ SCRIPT := cssnmf_cli/report/static
 CSSNMF_DATA ?= data
 export CSSNMF_DATA
 
-.PHONY: demo lint test test-slow test-floors check-wheel check-qgis picture
+.PHONY: demo lint test test-slow test-floors check-wheel check-qgis check-firefox picture
 .PHONY: data reproduce scoreboard sensitivity bench
 
 .venv/installed: pyproject.toml
@@ -15,9 +15,9 @@ export CSSNMF_DATA
 
 demo: .venv/installed
 	mkdir -p demo
-	$(BIN)/cssnmf simulate demo/scene.tif --overwrite
-	$(BIN)/cssnmf unmix demo/scene.tif -o demo/result --overwrite
-	$(BIN)/cssnmf evaluate demo/result --truth demo/scene.truth.mat
+	$(BIN)/cssnmf simulate demo/scene.tif --scene landscape --overwrite
+	$(BIN)/cssnmf unmix demo/scene.tif -o demo/result --library demo/scene.library.csv --overwrite
+	$(BIN)/cssnmf evaluate demo/result --fractions demo/scene.plots.csv
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -48,6 +48,10 @@ check-wheel: .venv/installed
 # Needs QGIS's own Python module (Debian: apt-get install python3-qgis), and no screen.
 check-qgis: demo
 	$(QGIS_PYTHON) tools/check_qgis.py demo/result build/qgis
+
+# Needs Firefox (Debian: apt-get install firefox-esr), and no screen.
+check-firefox: demo
+	$(BIN)/python -m tools.check_firefox demo/result build/firefox.png
 
 picture: demo
 	$(BIN)/python -m tools.draw_picture demo/result docs/picture.png

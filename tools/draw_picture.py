@@ -1,4 +1,4 @@
-"""Take the README's picture: the maps of a report, with a mixed pixel under the pointer.
+"""Take the README's picture: a report's scene, its materials' maps, and a mixed pixel.
 
 Usage: python -m tools.draw_picture RESULT PNG
 """
@@ -19,17 +19,16 @@ def draw(folder: str, target: str) -> None:
     abundances = np.nan_to_num(result.abundances)
     mixed = np.unravel_index(np.sort(abundances)[..., -3].argmax(), abundances.shape[:2])
     with sync_playwright() as playwright, launch(playwright) as browser:
-        page = browser.new_page(viewport={"width": 1120, "height": 700}, offline=True)
+        page = browser.new_page(viewport={"width": 1120, "height": 540}, offline=True)
         page.goto((result.folder / "report.html").resolve().as_uri())
         for name, index in zip(("row", "column"), mixed, strict=True):
             page.fill(f"[name={name}]", str(index + 1))
             page.locator(f"[name={name}]").blur()
-        page.select_option("[name=layer]", index=2)
-        page.check("[name=over]")
         page.evaluate("scrollTo(0, 0)")
         clip = page.locator(".cube").bounding_box()
-        panel = page.locator(".pixel").bounding_box()
-        clip |= {"x": 0, "y": clip["y"] - 12, "width": 1120, "height": panel["height"] + 12}
+        last = page.locator(".maps .abundance").last.bounding_box()
+        height = last["y"] + last["height"] - clip["y"] + 18
+        clip |= {"x": 0, "y": clip["y"] - 12, "width": 1120, "height": height}
         shot = page.screenshot(full_page=True, clip=clip)
     Image.open(io.BytesIO(shot)).convert("RGB").save(target, optimize=True)
 

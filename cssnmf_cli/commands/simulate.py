@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.commands.shared.whole_number import WholeNumber
@@ -22,6 +23,12 @@ def _amount(
 
 @click.command()
 @click.argument("out", type=click.Path(path_type=Path))
+@click.option(
+    "--scene",
+    type=click.Choice(["patches", "landscape"]),
+    default="patches",
+    help="Patches of any number of materials (the default), or a landscape of six.",
+)
 @_amount("--rows", default=120, highest=MAX_SIDE, text="The image's height in pixels.")
 @_amount("--columns", default=160, highest=MAX_SIDE, text="The image's width in pixels.")
 @_amount(
@@ -52,25 +59,30 @@ def _amount(
     is_flag=True,
     help="Replace OUT and its reference, and delete OUT's old overviews and statistics.",
 )
-def simulate(out: Path, dtype: str, overwrite: bool, **design: Any) -> None:
+def simulate(out: Path, scene: str, dtype: str, overwrite: bool, **design: Any) -> None:
     """Make up a cube, OUT, whose materials are known.
 
     \b
-    Example:
+    Examples:
+      cssnmf simulate scene.tif --scene landscape
       cssnmf simulate scene.tif -r 5 --snr 30
 
-    The scene has patches with pure cores and mixed borders, under varying light. Its endmembers
-    and abundances are written beside it (here to scene.truth.mat), as the reference for `cssnmf
-    evaluate --truth`.
+    The scene's endmembers and abundances are written beside it (here to scene.truth.mat), as the
+    reference for `cssnmf evaluate --truth`. A landscape has fields, a forest, a lake, roads and a
+    village. It also comes with scene.library.csv, which names its materials, and with
+    scene.plots.csv for `cssnmf evaluate --fractions`.
 
     OUT's suffix names the format: .tif, .mat, .npy, or for ENVI .hdr, .img, .dat, .bsq, .bil or
     .bip, of which the last three set the interleave.
     """
     from cssnmf_cli.simulation.files import write_simulation
     from cssnmf_cli.simulation.generate import Simulation
+    from cssnmf_cli.simulation.landscape import Landscape
 
+    if click.get_current_context().get_parameter_source("rank") is ParameterSource.DEFAULT:
+        del design["rank"]  # each scene has its own
     try:
-        simulation = Simulation(**design)
+        simulation = (Landscape if scene == "landscape" else Simulation)(**design)
     except InputError as error:
         raise click.UsageError(str(error)) from None
     with console.progress_display() as progress:

@@ -7,18 +7,24 @@ from affine import Affine
 from rasterio.crs import CRS
 
 from cssnmf_cli.errors import OutputError
+from cssnmf_cli.io.base.failures import writing
 from cssnmf_cli.io.base.source import CubeLayout, check_layout
 from cssnmf_cli.io.base.staging import staged_file
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.geotiff import declare_scale
 from cssnmf_cli.io.containers.matfile_writer import V5_BYTES, start_mat
 from cssnmf_cli.io.cube.write import cube_files, cube_writer
+from cssnmf_cli.io.vector.projection import apply
 from cssnmf_cli.model.bands import SpectralAxis
 from cssnmf_cli.progress import Progress, Step, silent
 from cssnmf_cli.simulation.generate import Simulation
+from cssnmf_cli.simulation.landscape import Landscape
+from cssnmf_cli.simulation.spectra import land_cover
 
 _INT16_SCALE = 10_000
 _WINDOW_VALUES = 2**21
+_LIBRARY_NM = np.arange(350.0, 2551, 5)
+_PLOTS = 200
 # UTM zone 31 north, with pixels of 10 m.
 _EPSG, _TRANSFORM = 32631, Affine(10, 0, 500_000, 0, -10, 5_600_000)
 
@@ -32,7 +38,9 @@ def write_simulation(
     progress: Progress = silent,
 ) -> list[Path]:
     """Write the scene in the format that the suffix of `path` names. Returns every file made."""
-    files = [*cube_files(path), path.with_suffix(".truth.mat")]
+    truth = path.with_suffix(".truth.mat")
+    tables = _tables(simulation) if isinstance(simulation, Landscape) else {}
+    files = [*cube_files(path), truth, *map(path.with_suffix, tables)]
     layout = CubeLayout(
         simulation.rows,
         simulation.columns,
@@ -44,7 +52,7 @@ def write_simulation(
     )
     check_layout(layout, path)
     if 4 * layout.rows * layout.columns * simulation.rank > V5_BYTES:
-        raise OutputError(f"{files[-1]}: the abundances would pass 2 GB. Make a smaller scene.")
+        raise OutputError(f"{truth}: the abundances would pass 2 GB. Make a smaller scene.")
     if dtype == "int16" and path.suffix.lower() in (".mat", ".npy"):
         raise OutputError(f"{path}: this format has no scale factor for int16. Use .tif or .hdr.")
 
@@ -60,9 +68,34 @@ def write_simulation(
                 write(window, values)
         if dtype == "int16":
             _declare_scale(cube_files(staged)[-1])
-        _write_truth(staged.with_name(files[-1].name), simulation)
+        _write_truth(staged.with_name(truth.name), simulation)
+        for suffix, (header, values) in tables.items():
+            with writing(path.with_suffix(suffix)):
+                np.savetxt(
+                    staged.with_suffix(suffix),
+                    values,
+                    "%.9g",
+                    ",",
+                    header=",".join(header),
+                    comments="",
+                )
         progress(Step("Simulating", layout.rows, layout.rows))
     return files
+
+
+def _tables(landscape: Landscape) -> dict[str, tuple[list[str], np.ndarray]]:
+    """What a user might have for such a place, by suffix: a library, and surveyed plots."""
+    library = land_cover(_LIBRARY_NM)
+    spectra = np.column_stack([_LIBRARY_NM, *library.values()]).round(5)
+    pixels = landscape.rows * landscape.columns
+    places = np.random.default_rng(landscape.seed).choice(pixels, min(pixels, _PLOTS), False)
+    row, column = np.divmod(places, landscape.columns)
+    points = apply(_TRANSFORM, np.c_[column, row] + 0.5)
+    plots = np.c_[points, landscape.abundances(places).round(3)]
+    return {
+        ".library.csv": (["wavelength_nm", *library], spectra),
+        ".plots.csv": (["x", "y", *landscape.names], plots),
+    }
 
 
 def _declare_scale(path: Path) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.windows import Window
+from cssnmf_cli.simulation.spectra import mineral, soil, vegetation
 
 # Every spectrum has this peak, so the abundances also hold for spectra scaled to a peak of one.
 _PEAK = 0.6
@@ -58,9 +59,9 @@ class Simulation:
     def endmembers(self) -> np.ndarray:
         """(rank, bands). Each mineral is, of a few, the one least like a mix of the others."""
         random, wavelengths = self._random(0), self.wavelengths_nm
-        spectra = [_vegetation(wavelengths, random), _soil(wavelengths, random)]
+        spectra = [vegetation(wavelengths, random), soil(wavelengths, random)]
         while len(spectra) < self.rank:
-            minerals = np.array([_mineral(wavelengths, random) for _ in range(_MINERAL_CANDIDATES)])
+            minerals = np.array([mineral(wavelengths, random) for _ in range(_MINERAL_CANDIDATES)])
             minerals /= np.linalg.norm(minerals, axis=1, keepdims=True)
             explained = np.linalg.norm(minerals @ np.linalg.qr(np.transpose(spectra)).Q, axis=1)
             spectra.append(minerals[np.argmin(explained)])
@@ -135,37 +136,3 @@ class Simulation:
         for row, line in enumerate(np.split(values, window.rows), window.row):
             line += self._noise_level * self._random(3, row).standard_normal(line.shape, np.float32)
         return values
-
-
-def _peak(wavelengths: np.ndarray, centre: float, width: float) -> np.ndarray:
-    return np.exp(-0.5 * ((wavelengths - centre) / width) ** 2)
-
-
-def _edge(wavelengths: np.ndarray, centre: float, width: float) -> np.ndarray:
-    return 0.5 + 0.5 * np.tanh((wavelengths - centre) / width)
-
-
-def _vegetation(wavelengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A green peak, the red edge, and the absorptions of leaf water."""
-    plateau = _edge(wavelengths, 720, 30) * (1 - 0.6 * _edge(wavelengths, 1600, 500))
-    water = ((970, 30, 0.06), (1200, 45, 0.12), (1450, 65, 0.6), (1940, 80, 0.8), (2500, 170, 0.7))
-    for centre, width, depth in water:
-        plateau *= 1 - depth * random.uniform(0.85, 1.1) * _peak(wavelengths, centre, width)
-    return 0.09 + 0.1 * _peak(wavelengths, 550, 32) + plateau
-
-
-def _soil(wavelengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A slow rise, with the absorptions of water and clay."""
-    spectrum = 0.05 + _edge(wavelengths, random.uniform(750, 900), 550)
-    for centre, width, depth in (1410, 35, 0.12), (1910, 50, 0.22), (2205, 30, 0.15):
-        spectrum *= 1 - depth * _peak(wavelengths, centre, width)
-    return spectrum
-
-
-def _mineral(wavelengths: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A smooth continuum, with broad electronic absorptions and narrow vibrational ones."""
-    spectrum = 1 + random.uniform(-0.6, 1) * _edge(wavelengths, *random.uniform((450, 150), 1500))
-    for low, high, widths in [(400, 2100, (60, 220))] * 2 + [(1350, 2450, (15, 50))] * 2:
-        absorption = _peak(wavelengths, random.uniform(low, high), random.uniform(*widths))
-        spectrum *= 1 - random.uniform(0.15, 0.55) * absorption
-    return spectrum

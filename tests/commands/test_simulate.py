@@ -3,6 +3,7 @@ import pytest
 import spectral
 from scipy.io import loadmat
 
+from cssnmf_cli import evaluate, load_result
 from cssnmf_cli.simulation import files
 from cssnmf_cli.simulation.generate import Simulation
 from tests.io.cube_files import open_gdal, opened, read_all
@@ -78,3 +79,18 @@ def test_an_existing_scene_or_truth_is_kept_unless_overwritten(tmp_path):
 def test_an_impossible_scene_is_wrong_usage(tmp_path, wrong):
     cssnmf("simulate", tmp_path / "s.tif", *wrong, status=2)
     assert not contents(tmp_path)
+
+
+def test_a_landscape_is_named_by_its_library_and_agrees_with_its_plots(tmp_path):
+    scene, out = tmp_path / "s.tif", tmp_path / "out"
+    cssnmf("simulate", scene, "--scene", "landscape", "--rows", 60, "--columns", 80)
+    cssnmf(
+        "unmix", scene, "-o", out, "-r", 6, "--library", tmp_path / "s.library.csv", "--no-report"
+    )
+    names = {"water", "soil", "forest", "grass", "asphalt", "roof tiles"}
+    assert set(load_result(out).names) == names
+    scores = evaluate(
+        out, tmp_path / "s.truth.mat", fractions=tmp_path / "s.plots.csv", convention="truth"
+    )
+    assert scores.abundance_rmse < 0.03
+    assert max(scores.fractions[name].mae for name in names) < 0.02
