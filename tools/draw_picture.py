@@ -19,7 +19,7 @@ def draw(folder: str, target: str) -> None:
     abundances = np.nan_to_num(result.abundances)
     mixed = np.unravel_index(np.sort(abundances)[..., -3].argmax(), abundances.shape[:2])
     with sync_playwright() as playwright, launch(playwright) as browser:
-        page = browser.new_page(viewport={"width": 1120, "height": 540}, offline=True)
+        page = browser.new_page(viewport={"width": 1120, "height": 670}, offline=True)
         page.goto((result.folder / "report.html").resolve().as_uri())
         for name, index in zip(("row", "column"), mixed, strict=True):
             page.fill(f"[name={name}]", str(index + 1))

@@ -9,7 +9,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.simulation.generate import Simulation
 from cssnmf_cli.simulation.spectra import land_cover
 
-_GRASS, _FOREST, _SOIL, _WATER, _ASPHALT, _ROOFS = range(MATERIALS := 6)
+_GRASS, _FOREST, _SOIL, _WATER, _CONCRETE, _ROOFS = range(MATERIALS := 6)
 # The place is laid out on a plan of this height and width, and stretched to the image.
 _PLAN = (120, 160)
 _VILLAGE = np.array([[80], [112]])
@@ -83,8 +83,8 @@ class Landscape(Simulation):
         sizes = 1.5 + np.array([self._drawn(3, plots), self._drawn(4, plots)])
         in_house = (sizes - np.abs(along - (plots + 0.5) * _PLOT)).min(axis=0)
         paint(_ROOFS, in_house, is_built)
-        paint(_ASPHALT, 1.4 - np.abs(along).min(axis=0))
-        paint(_ASPHALT, 6.5 - np.abs(along).max(axis=0))  # the market square
+        paint(_CONCRETE, 1.4 - np.abs(along).min(axis=0))
+        paint(_CONCRETE, 6.5 - np.abs(along).max(axis=0))  # the market square
         return fractions
 
     def _drawn(self, purpose: int, cells: np.ndarray) -> np.ndarray:

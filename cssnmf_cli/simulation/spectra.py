@@ -53,14 +53,14 @@ def land_cover(wavelengths: np.ndarray) -> dict[str, np.ndarray]:
     iron_oxide = absorbed((880, 110, 0.35), (1910, 50, 0.06))
     cellulose = absorbed((1460, 60, 0.2), (1930, 60, 0.3), (2100, 60, 0.3), (2320, 70, 0.25))
     return {
-        "grass": 0.04 + 0.09 * green + 0.46 * edge(715, 28) * (1 - 0.4 * edge(1700, 500)) * blades,
+        "grass": 0.045 + 0.08 * green + 0.46 * edge(715, 28) * (1 - 0.4 * edge(1700, 500)) * blades,
         "forest": 0.025
         + 0.03 * green
         + 0.34 * edge(730, 26) * (1 - 0.88 * edge(1350, 330)) * leaves,
-        "soil": (0.03 + 0.16 * edge(540, 150) + 0.24 * edge(1100, 600)) * clay,
+        "soil": (0.03 + 0.2 * edge(570, 130) + 0.2 * edge(1100, 600)) * clay,
         "water": 0.025 + 0.09 * (1 - edge(560, 110)),
-        "asphalt": 0.15 + 0.03 * edge(900, 700) - 0.03 * edge(2250, 150),
-        "roof tiles": (0.06 + 0.3 * edge(590, 30) + 0.22 * edge(1150, 200)) * iron_oxide,
+        "concrete": 0.27 + 0.03 * edge(900, 700) - 0.03 * edge(2250, 150),
+        "roof tiles": (0.06 + 0.22 * edge(590, 30) + 0.24 * edge(1150, 200)) * iron_oxide,
         "dry grass": (0.05 + 0.42 * edge(650, 220)) * (1 - 0.35 * edge(1800, 400)) * cellulose,
         "snow": 0.02 + 0.92 * (1 - edge(1250, 260)) * absorbed((1030, 50, 0.2), (1500, 90, 0.8)),
         "limestone": (0.3 + 0.3 * edge(520, 200)) * absorbed((1990, 30, 0.1), (2340, 40, 0.4)),

@@ -87,7 +87,7 @@ def test_a_landscape_is_named_by_its_library_and_agrees_with_its_plots(tmp_path)
     cssnmf(
         "unmix", scene, "-o", out, "-r", 6, "--library", tmp_path / "s.library.csv", "--no-report"
     )
-    names = {"water", "soil", "forest", "grass", "asphalt", "roof tiles"}
+    names = {"water", "soil", "forest", "grass", "concrete", "roof tiles"}
     assert set(load_result(out).names) == names
     scores = evaluate(
         out, tmp_path / "s.truth.mat", fractions=tmp_path / "s.plots.csv", convention="truth"

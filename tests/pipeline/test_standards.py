@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cssnmf_cli import ResultWarning, apply, edit, evaluate, unmix
+from cssnmf_cli import ResultWarning, apply, edit, evaluate, load_result, unmix
 from cssnmf_cli.io.result.model_files import load_model
 from tests.pipeline.scenes import cssnmf
 
@@ -111,3 +111,28 @@ def test_the_summary_and_the_report_give_the_error(home, result, tmp_path):
     words = ("--endmembers", home / "pure.csv", "--standards", file, "-o", tmp_path / "out")
     error = f"{result.record['calibration']['leave_one_out_rmse']:.3f}"
     assert f"(RMSE) is {error}" in cssnmf("unmix", home / "cube.csv", *words).stdout
+    assert f"error was {error}" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_batch_takes_standards_from_each_cube_and_resumes_with_them(tmp_path):
+    signal = WEIGHTS * RESPONSE
+    spectra = signal / signal.sum(axis=1, keepdims=True) @ SPECTRA
+    cubes = [tmp_path / "a.npy", tmp_path / "b.npy"]
+    for cube, part in zip(cubes, np.split(spectra, 2), strict=True):
+        np.save(cube, part.reshape(5, 6, -1))
+    np.savetxt(
+        given := tmp_path / "g.csv", SPECTRA.T, delimiter=",", header=",".join(NAMES), comments=""
+    )
+    lines = [
+        f"{'ab'[k // 30]},{k % 30 // 6 + 1},{k % 6 + 1},{WEIGHTS[k, 0]},{WEIGHTS[k, 2]}"
+        for k in range(0, 60, 7)
+    ]
+    (file := tmp_path / "s.csv").write_text("\n".join(["cube,row,column,clay,basalt", *lines]))
+    third, whole = tmp_path / "c.npy", cubes[1].read_bytes()
+    third.write_bytes(b"cut short")
+    words = [*cubes, third, "--endmembers", given, "--standards", file, "-o", tmp_path / "out"]
+    cssnmf("unmix", *words, "--no-report", status=1)
+    third.write_bytes(whole)
+    cssnmf("unmix", *words, "--no-report", "--resume")
+    mapped = load_result(tmp_path / "out").cubes[2].read().reshape(30, 3)
+    np.testing.assert_allclose(mapped, WEIGHTS[30:], atol=0.01)
