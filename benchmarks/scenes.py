@@ -122,6 +122,20 @@ def mixture(rank: int, snr: float, seed: int, outliers: int = 0, count: int = 60
     return Case(rng.permutation(pixels).astype(np.float32)[:, None], spectra, rank)
 
 
+def without_pure_pixels(rank: int, snr: float, seed: int, count: int = 3000) -> Case:
+    """Dirichlet mixtures of random USGS spectra, with no fraction above 0.7 or 0.8.
+
+    The seed takes turns through those two caps, and the Dirichlet parameters 0.5 and 1.
+    """
+    rng = np.random.default_rng([rank, round(snr), seed])
+    spectra = _distinct_spectra(rank, rng)
+    abundances = rng.dirichlet(np.full(rank, (0.5, 1)[seed % 2]), 10 * count)
+    abundances = abundances[abundances.max(axis=1) <= (0.7, 0.8)[seed // 2 % 2]][:count]
+    pixels = abundances @ spectra
+    pixels += rng.normal(0, np.sqrt(np.mean(pixels**2)) * 10 ** (-snr / 20), pixels.shape)
+    return Case(pixels.astype(np.float32)[:, None], spectra, rank)
+
+
 def eighteen_powders(seed: int, intimate: bool) -> Case:
     """One pure sample of each of four USGS spectra, and 14 mixtures of all four, at about 45 dB.
 
