@@ -116,6 +116,11 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
         "auto (default): choose the settings below from the data. "
         "paper: Algorithms 1 and 2 alone, with the paper's defaults.",
     ),
+    _choice(
+        "extrapolate",
+        "Whether endmembers may lie beyond the pixels, for data with no pure pixel. auto "
+        "(default): only where the pixels show it. always is harmful where materials vary.",
+    ),
     _choice("preset", "The paper's settings for one of its scenes, rank included."),
     click.option(
         "--sample",

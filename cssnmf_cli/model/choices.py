@@ -25,7 +25,10 @@ class Choices(TypedDict, total=False):
     aggregate: str
     neighbours: int
     purity_angle: float
+    extrapolate: str
 
     pixels_drawn: int
     outliers: int
     variability_degrees: float
+    corners: str
+    neighbourhood: int

@@ -60,6 +60,8 @@ class Material:
         What turns the spectrum into an endmember of pixels that are scaled for the fit.
     match
         Its nearest spectra in a library.
+    extrapolation_sd
+        For an endmember that lies beyond all the pixels, its standard error in degrees.
     """
 
     name: str
@@ -69,6 +71,7 @@ class Material:
     members: np.ndarray | None = None
     factor: float = 1.0
     match: LibraryMatch | None = None
+    extrapolation_sd: float | None = None
 
     @property
     def pure_count(self) -> int:

@@ -66,4 +66,5 @@ def merged(parts: Sequence[Material], amounts: np.ndarray) -> Material:
         pure,
         np.vstack([each.variants for each in parts]),
         float(np.average([each.factor for each in parts], weights=weights)),
+        extrapolation_sd=max(filter(None, (each.extrapolation_sd for each in parts)), default=None),
     )

@@ -9,6 +9,7 @@ Aggregate = Literal["mean", "median"]
 Scaling = Literal["none", "max", "sqrt", "l1"]
 Method = Literal["cssnmf", "spa", "sspa", "fgnsr"]
 Recipe = Literal["auto", "paper"]
+Extrapolate = Literal["auto", "always", "never"]
 StepRule = Literal["with-mu", "without-mu"]
 
 
@@ -96,7 +97,10 @@ class MethodSettings:
         Whether the recipe "auto" redraws each pure set over all the pixels.
     purity_angle
         The most of a pure pixel, in degrees, that other endmembers may explain. None follows the
-        scene's variability.
+        within-material spread.
+    extrapolate
+        Whether the recipe "auto" may put endmembers beyond the pixels. None is "auto": only where
+        the pixels are linear mixtures, and many lie outside the endmembers that were found.
     """
 
     method: Method = "cssnmf"
@@ -118,6 +122,7 @@ class MethodSettings:
     refine: bool = True
     purity_angle: float | None = None
     step: StepRule | None = None
+    extrapolate: Extrapolate | None = None
 
     @property
     def untuned(self) -> bool:

@@ -41,7 +41,7 @@ def diagnose(draft: Draft) -> list[Diagnostic]:
     if causes := [each for each in model.diagnostics if each.code in _CAUSES]:
         return causes
     found = (_nearly_equal(model, error) or _nearly_mixed(model, error)) + _few_pixels(draft)
-    found += model.diagnostics
+    found += _extrapolated(model) + list(model.diagnostics)
     if choice and choice.clarity == "unclear":
         lowest, highest = choice.plausible or (choice.rank, choice.rank)
         figures = {"rank": choice.rank, "lowest": lowest, "highest": highest}
@@ -91,10 +91,20 @@ def _nearly_mixed(model: UnmixingModel, relative_error: float) -> list[Diagnosti
     ]
 
 
+def _extrapolated(model: UnmixingModel) -> list[Diagnostic]:
+    """Extrapolated endmembers that are less certain than a sensor's calibration."""
+    errors = {index: each.extrapolation_sd or 0 for index, each in enumerate(model.materials)}
+    vague = tuple(index for index, error in errors.items() if error > CALIBRATION_DEGREES)
+    return [Diagnostic("extrapolated", vague, {"degrees": max(errors.values())})] if vague else []
+
+
 def _few_pixels(draft: Draft) -> list[Diagnostic]:
     model, method = draft.model, draft.record.settings["method"]
     is_small = _is_automatic(draft) and draft.valid_pixels < _SMALL_SET * model.rank
-    if method is None or is_small or not METHODS[str(method)].averages:
+    # Corners that enclose all the other pixels are no outliers, however few their own.
+    if method is None or is_small or "corners" in draft.record.choices:
+        return []
+    if not METHODS[str(method)].averages:
         return []
     return [
         Diagnostic("few_pure_pixels", (index,), {"pixels": each.pure_count})

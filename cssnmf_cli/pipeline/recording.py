@@ -118,6 +118,8 @@ def completed_record(site: Site, draft: Draft) -> stored.RunRecord:
                 float(each.factor),
                 each.match,
                 each.origin,
+                extrapolated=each.extrapolation_sd is not None,
+                uncertainty_degrees=each.extrapolation_sd,
             )
             for each, share in zip(model.materials, shares, strict=True)
         ],

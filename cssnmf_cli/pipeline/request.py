@@ -30,6 +30,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "method": tuple(METHODS),
     "recipe": get_args(model.Recipe),
     "scaling": get_args(model.Scaling),
+    "extrapolate": get_args(model.Extrapolate),
     "step": get_args(model.StepRule),
     "control": get_args(model.Control),
     "clustering": get_args(model.Clustering),
@@ -61,7 +62,7 @@ _PUBLISHED = _ANY_METHOD | METHODS["cssnmf"].settings
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
     "--recipe auto": _PUBLISHED - {"preset"}
-    | {"refine", "purity_angle", "known", "regions", "classes"},
+    | {"refine", "purity_angle", "extrapolate", "known", "regions", "classes"},
     "--recipe paper": _PUBLISHED,
     **{
         f"--method {name}": _ANY_METHOD | entry.settings

@@ -52,6 +52,16 @@ WORDINGS = {
         "fit), so a material may be missing.",
         points_to="more",
     ),
+    "no_pure_pixels": Wording(
+        "many pixels lie outside every mixture of the endmembers (by {degrees:.1f} degrees, "
+        "{times:.0f} times their noise), so some endmembers are probably mixtures themselves.",
+        "Give the pure spectra to --known, or compare the result of --extrapolate always.",
+    ),
+    "extrapolated": Wording(
+        "no pixel is pure in {names}, and extrapolating from the mixtures leaves a standard error "
+        "of up to {degrees:.0f} degrees, so the fractions are uncertain too.",
+        "If you have the pure spectra, give them to --known.",
+    ),
     "rank_unclear": Wording(
         "the number of materials is unclear: {rank} was chosen{plausible}.",
         "Compare the results of other values of --rank.",

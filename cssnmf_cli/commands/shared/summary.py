@@ -26,6 +26,12 @@ def summary(result: "Result") -> str:
 
     width = max(map(len, ("material", *result.names)))
     lines += ["", *_table(result, width)]
+    lines += [
+        f"  {each.name} is extrapolated beyond the pixels, with a standard error of "
+        f"{each.uncertainty_degrees:.2g} degrees."
+        for each in record.endmembers
+        if each.extrapolated
+    ]
     lines += _library_lines(result, width)
     lines += ["", f"Relative error: {100 * result.relative_error:.2f} %"]
     if (found := record.calibration) and found.leave_one_out_rmse is not None:

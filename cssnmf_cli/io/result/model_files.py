@@ -122,7 +122,8 @@ def _materials(result: Result) -> list[Material]:
             spread = result.spread[index].astype(np.float32)
             pure = PurePixels(entry.pure_pixels, spread, spectra[:0])
         factor, match = entry.scale_factor, entry.library_match
-        materials.append(Material(entry.name, spectra[index], origin, pure, None, factor, match))
+        material = Material(entry.name, spectra[index], origin, pure, None, factor, match)
+        materials.append(replace(material, extrapolation_sd=entry.uncertainty_degrees))
     return materials
 
 

@@ -36,6 +36,8 @@ class EndmemberEntry(Struct, frozen=True):
     scale_factor: float
     library_match: LibraryMatch | None = None
     origin: Origin | None = None
+    extrapolated: bool = False
+    uncertainty_degrees: float | None = None
 
 
 class TotalsEntry(Struct, frozen=True):

@@ -54,6 +54,9 @@ class Extraction:
         to labels (n,), 0 for a mixed pixel or else its 1-based endmember.
     relabel
         If some of the endmembers that `classify` knows were left out: each of its labels' new one.
+    extrapolated
+        The endmembers that lie beyond the pixels, by index, each with its standard error in
+        degrees. Their sets are empty.
     """
 
     W: np.ndarray
@@ -65,3 +68,4 @@ class Extraction:
     classify: Callable[[np.ndarray], np.ndarray] | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
     relabel: np.ndarray | None = None
+    extrapolated: dict[int, float] = field(default_factory=dict)

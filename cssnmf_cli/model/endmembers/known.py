@@ -52,7 +52,9 @@ def extract_around(
             break
         copied, asked = copied & ~twice, wanted
     real = [each[each < M.shape[1]] for each in found.sets]
-    rest = sorted((t for t in rest if len(real[t])), key=lambda t: -len(real[t]))
+    rest = sorted(
+        (t for t in rest if len(real[t]) or t in found.extrapolated), key=lambda t: -len(real[t])
+    )
     rest = sorted(rest[: r and r - K.shape[1]])
     own = [real[0][:0] if place is None else real[place] for place in places]
     return Around(_only(found, rest, real, K.shape[1]), own)
@@ -122,6 +124,7 @@ def _only(found: Extraction, rest: list[int], sets: list[np.ndarray], known: int
         W=found.W[:, rest],
         sets=[sets[t] for t in rest],
         relabel=labels,
+        extrapolated={rest.index(t): sd for t, sd in found.extrapolated.items() if t in rest},
         rank_choice=choice,
         diagnostics=renumbered(found.diagnostics, rest),
     )

@@ -149,7 +149,12 @@ def _in_physical_units(
     With `weights`, which say how many of the scene's pixels each stands for, it is their mean.
     """
     divisors, materials = scale_pixels(pixels, extraction.scaling)[1], []
-    for endmember, own in zip(extraction.W.T, extraction.sets, strict=True):
+    for t, (endmember, own) in enumerate(zip(extraction.W.T, extraction.sets, strict=True)):
+        if t in extraction.extrapolated:
+            spectrum, sd = endmember.astype(np.float32), extraction.extrapolated[t]
+            none = PurePixels(0, 0 * spectrum, pixels[:0])
+            materials.append(Material("", spectrum, pure=none, extrapolation_sd=sd))
+            continue
         brightness, share = divisors[own].mean(), None if weights is None else weights[own]
         members = pixels[own].astype(np.float64)
         mean = np.average(members, axis=0, weights=share)

@@ -8,6 +8,7 @@ import numpy as np
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.endmembers.auto.constants import Constants
 from cssnmf_cli.model.endmembers.auto.convex import Proposal, propose_by_convex_model
+from cssnmf_cli.model.endmembers.auto.corners import with_corners_checked
 from cssnmf_cli.model.endmembers.auto.groups import Groups
 from cssnmf_cli.model.endmembers.auto.novelty import Novelty
 from cssnmf_cli.model.endmembers.auto.pixels import DIRECTIONS, Pixels
@@ -15,6 +16,7 @@ from cssnmf_cli.model.endmembers.auto.purity import Classifier as Classifier
 from cssnmf_cli.model.endmembers.auto.rank import choose_rank
 from cssnmf_cli.model.endmembers.auto.recipe import extract_at_rank
 from cssnmf_cli.model.endmembers.auto.signal import Signal, signal_above_noise
+from cssnmf_cli.model.endmembers.auto.subspace import Subspace
 from cssnmf_cli.model.endmembers.extraction import Extraction, RankChoice
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.spa import require_span
@@ -68,8 +70,12 @@ class AutomaticMethod:
         require_span(min(groups.span, len(groups)), r)
         proposal = self.propose(groups, r, settings, self._solving, threads, progress)
         found = extract_at_rank(M, groups, proposal, settings, self.constants, progress)
+        (subspace,) = Subspace.at_each(groups.pixels, range(r, r + 1))
+        found = with_corners_checked(M, found, subspace, settings, self.constants, progress)
         outliers = int(np.count_nonzero(M.any(axis=0)) - groups.pixels.copies.sum())
-        choices = found.choices | Choices(outliers=outliers)
+        choices = found.choices | Choices(
+            extrapolate=settings.extrapolate or "auto", outliers=outliers
+        )
         return replace(found, rank_choice=choice, choices=choices)
 
     @property
