@@ -42,7 +42,8 @@ def with_corners_checked(
 ) -> Extraction:
     """`found`, or pure samples that it passed over, or corners that no pixel reaches."""
     r, mode = subspace.rank, settings.extrapolate or "auto"
-    if r == 1 or not (subspace.shows_noise or mode == "always"):
+    # With --purity-angle the user has said how far in the endmembers may lie.
+    if r == 1 or (mode != "always" and (settings.purity_angle or not subspace.shows_noise)):
         return found
     V, how = subspace.V, settings.aggregate or "mean"
     outside = subspace.outside(V.T @ found.W)
