@@ -5,6 +5,7 @@ after all. Help lists the formats, so this module loads no numerical library.
 """
 
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,7 +45,8 @@ def _bundle_or(name: str) -> Callable[[Glimpse], bool]:
 
 
 def _is_witec_table(glimpse: Glimpse) -> bool:
-    return bool(re.search(r"(?m)^\W*X-Axis\b.*\(\d+/\d+\)", decode(glimpse.start)))
+    start = unicodedata.normalize("NFKC", decode(glimpse.start))
+    return bool(re.search(r"(?i)x.?axis", start) and re.search(r"\(\d+[/ _]\d+\)", start))
 
 
 _MATLAB = Format("MATLAB", "matlab:open_matlab", (".mat",), magic=(b"MATLAB",))

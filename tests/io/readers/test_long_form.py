@@ -91,3 +91,19 @@ def test_a_workbook_is_read_as_its_table(tmp_path, frame):
     book.save(path)
     with pytest.raises(InputError, match="nearly all empty"):
         opened(path)
+
+
+def test_a_line_without_a_place_is_lost_and_a_damaged_one_is_named(read):
+    frame, expected = LONG.astype({X: object}), CUBE.copy()
+    frame.loc[0, X], expected[0, 0] = "n/a", np.nan
+    assert_cube(read(frame), expected, WAVELENGTHS, TRANSFORM)
+    frame.loc[0, X] = "#REF!"
+    with pytest.raises(InputError, match="'#REF!' is not a number"):
+        read(frame)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_witecs_table_has_its_columns_placed_by_their_names(read, order):
+    spectra = {f"Scan 1({x}/{y})": ["cts", *CUBE[y, x]] for y, x in np.ndindex(CUBE.shape[:2])}
+    frame = pd.DataFrame({"x-axis": ["nm", *WAVELENGTHS], **spectra, "note": ""})
+    assert_cube(read(frame.iloc[:, order], sep="\t"), CUBE, WAVELENGTHS)

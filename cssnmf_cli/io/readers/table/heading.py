@@ -51,7 +51,8 @@ def read_heading(rows: list[Row], path: Path, is_forced: bool) -> Heading:
     header, first_line, body = _split_header(rows, path)
     width, names = len(body[0].cells), _aligned(header, body)
     words = [plain_name(name) for name in names]
-    if not is_forced and any(re.fullmatch(BAND_AXIS, word) for word in words[:4]):
+    is_plotted = "x axis" in words and "y axis" not in words
+    if not is_forced and (is_plotted or any(re.fullmatch(BAND_AXIS, w) for w in words[:4])):
         raise of_spectra(path)
     usable = [
         at

@@ -33,7 +33,10 @@ _LEAST_FILLED = 0.4
 
 @dataclass(frozen=True)
 class _Columns:
-    """`keys` tell the places apart. `is_named`: the header says which column has the bands."""
+    """`keys` tell the places apart. `is_named`: the header says which column has the bands.
+
+    `counted` are those of the keys and the band that hold numbers. A line that lacks one is lost.
+    """
 
     first_line: int
     names: list[str]
@@ -41,6 +44,7 @@ class _Columns:
     band: int
     value: int
     is_named: bool
+    counted: list[int]
 
 
 def open_long_table(path: Path, first: list[Row], request: Request) -> Source | None:
@@ -64,13 +68,16 @@ def _find_columns(rows: list[Row]) -> _Columns | None:
     if not sample or width not in _WIDTHS:
         return None
     used = [at for at in range(width) if any(row.cells[at] for row in sample)]
-    numeric = [at for at in used if not any(is_text(row.cells[at]) for row in sample)]
+    numeric = [at for at in used if 2 * sum(is_text(row.cells[at]) for row in sample) < len(sample)]
+    # A line with one damaged number is still no header.
     body = [
         row
         for row in rows
-        if len(row.cells) == width and not any(is_text(row.cells[at]) for at in numeric)
+        if len(row.cells) == width
+        and any(is_number(row.cells[at]) for at in numeric)
+        and sum(is_text(row.cells[at]) for at in numeric) < 2
     ]
-    if len(used) < 3 or not numeric:
+    if len(used) < 3 or not body:
         return None
     names = [""] * width
     for row in reversed([row for row in rows if row.line < body[0].line]):
@@ -99,7 +106,8 @@ def _find_columns(rows: list[Row]) -> _Columns | None:
     is_stated = is_named and named and len(keys) > 0
     if not keys or not (is_stated or places * bands * _LEAST_FILLED <= len(body)):
         return None
-    return _Columns(body[0].line, names, keys, band, value, is_named)
+    counted = [at for at in (*keys, band) if at in numeric]
+    return _Columns(body[0].line, names, keys, band, value, is_named, counted)
 
 
 def _read(columns: _Columns, path: Path, variable: str | None) -> CubeData | None:
@@ -141,6 +149,9 @@ def _parse(columns: _Columns, path: Path) -> tuple[list[np.ndarray], np.ndarray,
         for rows in pieces(path):
             rows = [row for row in rows if _is_measurement(row, columns)]
             check_width(rows, len(columns.names), path)
+            gaps = {cell for at in columns.counted for cell in {row.cells[at] for row in rows}}
+            if gaps := {cell for cell in gaps if not is_number(cell) and not is_text(cell)}:
+                rows = [r for r in rows if gaps.isdisjoint(r.cells[at] for at in columns.counted)]
             if rows:
                 measured.append(numbers(rows, [columns.value], path)[:, 0].astype(np.float32))
                 coded = [
@@ -148,6 +159,8 @@ def _parse(columns: _Columns, path: Path) -> tuple[list[np.ndarray], np.ndarray,
                     for at, known in zip(wanted, seen, strict=True)
                 ]
                 codes.append(np.array(coded, np.int64).T)
+    if not measured:
+        raise InputError(f"{path}: none of its lines has both a place and a band.")
     return [np.array(list(each)) for each in seen], np.concatenate(codes), np.concatenate(measured)
 
 
@@ -160,7 +173,7 @@ def _as_numbers(texts: np.ndarray, path: Path) -> np.ndarray | None:
     """None for words. Raises InputError if only a few are, as those are then damaged."""
     distinct, which = np.unique(texts, return_inverse=True)
     words = [each for each in distinct.tolist() if not is_number(each)]
-    if words and 4 * len(words) <= len(distinct):
+    if words and len(words) < len(distinct) and 4 * len(words) <= max(4, len(distinct)):
         raise InputError(
             f"{path}: {words[0][:40]!r} is not a number, as the rest of its column are."
         )
