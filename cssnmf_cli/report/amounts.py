@@ -7,6 +7,13 @@ from cssnmf_cli.io.result.load import Result, kind_of, record_of
 from cssnmf_cli.io.result.record import DoneInput
 
 _SQUARE_KILOMETRES_FROM = 1e7
+_AREA_UNITS = (
+    ("m", "metres", 1.0),
+    ("mm", "millimetres", 1e-6),
+    ("\u00b5m", "micrometres", 1e-12),
+    ("nm", "nanometres", 1e-18),
+)
+_LEAST_AREA = 0.01  # in its unit; below that, the next unit has at most four figures
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,12 @@ class Measure:
     by_cube: dict[int, list[Amount]]
 
 
+def area_unit(largest_m2: float) -> tuple[str, str, float]:
+    """The symbol, name and square metres of a unit in which a microscope's areas are not 0."""
+    fitting = (each for each in _AREA_UNITS if largest_m2 >= _LEAST_AREA * each[2])
+    return next(fitting, _AREA_UNITS[-1 if largest_m2 else 0])
+
+
 def measures(result: Result) -> list[Measure]:
     """The pixels of each material and then, if every cube has a grid, the area on the ground."""
     inputs = enumerate(record_of(result).inputs)
@@ -52,7 +65,9 @@ def measures(result: Result) -> list[Measure]:
     found = [Measure("Pixels" if result.cubes[min(done)].is_image else "Spectra", pixels)]
     if all(entry.areas and entry.areas[0].area_m2 is not None for entry in done.values()):
         largest = max(each.area_m2 or 0 for entry in done.values() for each in entry.areas)
-        unit, size = ("km", 1e6) if largest >= _SQUARE_KILOMETRES_FROM else ("m", 1)
+        unit, _, size = (
+            ("km", "", 1e6) if largest >= _SQUARE_KILOMETRES_FROM else area_unit(largest)
+        )
         areas = {
             number: [
                 Amount((each.area_m2 or 0) / size, each.area_m2_sd and each.area_m2_sd / size)

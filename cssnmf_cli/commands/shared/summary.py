@@ -51,7 +51,7 @@ def summary(result: "Result") -> str:
 def _table(result: "Result", width: int) -> list[str]:
     """A row for each material. A batch's areas are by cube, so they are left to areas.csv."""
     from cssnmf_cli.io.result.load import kind_of, record_of
-    from cssnmf_cli.report.amounts import Amount
+    from cssnmf_cli.report.amounts import Amount, area_unit
 
     def amount(value: float, sd: float | None) -> str:
         return Amount(value, sd).text(" +- ")
@@ -61,7 +61,11 @@ def _table(result: "Result", width: int) -> list[str]:
     if areas and kind_of(result).are_fractions:
         columns["pixels"] = [amount(each.pixels, each.pixels_sd) for each in areas]
     if areas and areas[0].area_m2 is not None:
-        columns["square metres"] = [amount(each.area_m2 or 0, each.area_m2_sd) for each in areas]
+        _, unit, size = area_unit(max(each.area_m2 or 0 for each in areas))
+        columns[f"square {unit}"] = [
+            amount((each.area_m2 or 0) / size, each.area_m2_sd and each.area_m2_sd / size)
+            for each in areas
+        ]
     if result.spread is not None:
         columns["pure pixels"] = [  # none are counted for a known spectrum, though it may have many
             "-" if each.origin == "known" else f"{each.pure_pixels:,}"

@@ -6,8 +6,9 @@ import pytest
 import tifffile
 from rsciio import ripple
 
-from cssnmf_cli.errors import InputError, InputWarning
+from cssnmf_cli import InputError, InputWarning, load_result
 from tests.io.cube_files import WAVELENGTHS, assert_cube, opened, read_all, scene
+from tests.pipeline import scenes
 
 CUBE = scene()
 STAGE = [3e-6, 0, 0, 0, -2e-6, 0, 0, 0, 1]
@@ -78,3 +79,11 @@ def test_ome_images_of_other_sizes_are_counted_too(tmp_path):
     with pytest.warns(InputWarning, match="2 images"):
         np.testing.assert_array_equal(read_all(opened(path)), CUBE[:6, :, :5])
     assert_on_stage(opened(path, variable="2"), wavelengths=None)
+
+
+def test_a_microscopes_areas_are_told_in_a_unit_that_fits(tmp_path):
+    path, out = write_hyperspy(tmp_path / "x.hspy", a=(scenes.mixture(), AXES)), tmp_path / "out"
+    told = scenes.cssnmf("unmix", path, "-o", out, *scenes.QUICK_FLAGS).stdout
+    assert "square micrometres" in told
+    assert "Area (\u00b5m\u00b2)" in (out / "report.html").read_text(encoding="utf-8")
+    assert sum(each.area_m2 for each in load_result(out).areas) * 1e12 == pytest.approx(252 * 6)
