@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cssnmf_cli
+from benchmarks.names import names
 from benchmarks.scenes import (
     BEST_OF_SEVEN,
     REAL,
@@ -229,7 +230,7 @@ def mixtures(each: Callable[..., Iterator]) -> None:
     print_table(["Noise", "Mean SAD, °", "Worst", "Within 1°", "Exact rank"], rows)
 
 
-PARTS = {part.__name__: part for part in (accuracy, hard_cases, steadiness, ranks, mixtures)}
+PARTS = {part.__name__: part for part in (accuracy, hard_cases, steadiness, ranks, mixtures, names)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

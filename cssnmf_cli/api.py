@@ -178,6 +178,8 @@ def edit(
     merge: Iterable[Iterable[Material]] = (),
     drop: Iterable[Material] = (),
     rename: Mapping[Material, str] | None = None,
+    library: _Path | ArrayLike | None = None,
+    classes: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
@@ -187,15 +189,29 @@ def edit(
     """A new result with materials merged, dropped or renamed, as `cssnmf edit` makes it.
 
     A material goes by its name or by its number from 1: `merge=[(1, 3)]`, `drop=["cloud"]`,
-    `rename={2: "Wet sand"}`. The other arguments are as for `unmix`.
+    `rename={2: "Wet sand"}`. `library` names those that no user has named. The other arguments are
+    as for `unmix`.
     """
     from cssnmf_cli.pipeline.editing.correct import correct
+    from cssnmf_cli.pipeline.endmembers.given import read_library
 
     old = _loaded(result)
-    plan = Plan.of(old.names, merge, drop, (rename or {}).items())
+    plan = Plan.of(old.names, merge, drop, (rename or {}).items(), library is not None)
+    spectra, naming = None, []
+    if isinstance(library, str | os.PathLike):
+        library = Path(library)
+        naming = [
+            "--library",
+            str(library.absolute()),
+            *(["--classes", classes] if classes else []),
+        ]
+    if library is not None:
+        spectra = read_library(library, classes)
+    elif classes:
+        raise InputError("--classes names a column of --library: give that too.")
     resources = Resources(threads, scheduler)
     return _written(
-        lambda destination: correct(old, plan, resources, destination, progress),
+        lambda destination: correct(old, plan, resources, destination, progress, spectra, naming),
         output,
         report,
         overwrite,

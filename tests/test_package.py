@@ -25,7 +25,7 @@ LAYERS = """
     io.readers.instruments
     io.readers.products io.readers.multispectral io.readers.table io.readers io.readers.cf
     io.readers.unnamed_axes io.containers.labelled io.containers io.base
-    model model.endmembers model.endmembers.evidence model.endmembers.auto
+    model model.naming model.endmembers model.endmembers.evidence model.endmembers.auto
     model.preprocessing model.preprocessing.artefacts model.abundances.adaptive
     model.endmembers.extraction model.selection model.solver model.projection
     model.abundances.least_squares model.abundances model.preprocessing.artefacts.measures

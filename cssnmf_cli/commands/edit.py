@@ -31,6 +31,10 @@ _PATH = click.Path(path_type=Path, readable=False)
     help="Fit the pixels again without this material. It needs the cube.",
 )
 @click.option("--rename", metavar="A=NAME", multiple=True, help="Give this material a name.")
+@click.option(
+    "--library", type=_PATH, metavar="FILE", help="Name the materials that clearly match these."
+)
+@click.option("--classes", metavar="COLUMN", help="With --library: name them by this column.")
 @click.option("--no-report", "report", flag_value=False, default=True, help="Write no report.html.")
 @click.option("--overwrite", is_flag=True, help="Replace a result that is in OUT.")
 @click.option("--threads", type=WholeNumber(1), metavar="N", help="With --drop: use N threads.")
@@ -41,6 +45,8 @@ def edit(
     merge: tuple[str, ...],
     drop: tuple[str, ...],
     rename: tuple[str, ...],
+    library: Path | None,
+    classes: str | None,
     report: bool,
     overwrite: bool,
     threads: int | None,
@@ -52,6 +58,7 @@ def edit(
     Examples:
       cssnmf edit result -o tidy --merge 1,3 --rename "1=Grass" --drop 4
       cssnmf edit tidy -o named --rename "2=Wet sand"
+      cssnmf edit result -o minerals --library usgs.sli
 
     A material goes by its name, or by its number from 1 in DIR. Each edit may be given several
     times. OUT is a whole new result, and DIR is not touched.
@@ -62,9 +69,8 @@ def edit(
     try:
         merges = [split_materials(text, result.names) for text in merge]
         drops = [each for text in drop for each in split_materials(text, result.names)]
-        plan = Plan.of(
-            result.names, merges, drops, [split_renaming(text, result.names) for text in rename]
-        )
+        renames = [split_renaming(text, result.names) for text in rename]
+        plan = Plan.of(result.names, merges, drops, renames, library is not None)
     except InputError as error:
         raise click.UsageError(f"{folder}: {error}") from None
     with console.progress_display() as progress:
@@ -74,6 +80,8 @@ def edit(
             merge=merges,
             drop=drops,
             rename={index + 1: name for index, name in plan.renamed.items()},
+            library=library,
+            classes=classes,
             threads=threads,
             scheduler=scheduler,
             report=report,

@@ -83,10 +83,10 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     click.option(
         "--classes",
         metavar="name|COLUMN",
-        help="With --known or --endmembers: spectra that share a name, or a value in the file's "
-        "COLUMN, are one material that varies.",
+        help="Spectra, or --regions, that share a name or a value in the file's COLUMN are one "
+        "material that varies.",
     ),
-    _file("library", "Name each material after the nearest of these spectra."),
+    _file("library", "Name each material that clearly matches one of these spectra."),
 )
 @section(
     "Before unmixing",

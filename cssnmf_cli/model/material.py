@@ -12,17 +12,29 @@ Origin = Literal["found", "given", "known", "region", "merged"]
 
 
 class Candidate(Struct, frozen=True):
-    """A library's spectrum, and its angle to an endmember. The fields are keys of run.json."""
+    """A material of a library, held against an endmember. The fields are keys of run.json.
+
+    The angle, and the `score`, which is the correlation of features, are those of its best
+    `spectrum`. With too few bands there is no score.
+    """
 
     name: str
     angle_degrees: float
+    score: float | None = None
+    spectrum: str | None = None
 
 
-class LibraryMatch(Candidate, frozen=True):
-    """The nearest spectrum, whether it is near enough, and the next ones of other names."""
+class LibraryMatch(Candidate, frozen=True, kw_only=True):
+    """The best material, whether it is clearly right, and the next ones.
+
+    `method` is what decided: "features", "shape" or "darkness". `features` are the positions of
+    the endmember's main ones.
+    """
 
     accepted: bool
     runners_up: list[Candidate]
+    method: str = "shape"
+    features: list[float] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +70,8 @@ class Material:
         The given spectra of a class, or the endmembers that were merged. None for one spectrum.
     factor
         What turns the spectrum into an endmember of pixels that are scaled for the fit.
-    match
-        Its nearest spectra in a library.
+    match, candidates
+        Its best matches in a library, and their spectra (a few, bands), NaN where that has none.
     extrapolation_sd
         For an endmember that lies beyond all the pixels, its standard error in degrees.
     """
@@ -72,6 +84,7 @@ class Material:
     factor: float = 1.0
     match: LibraryMatch | None = None
     extrapolation_sd: float | None = None
+    candidates: np.ndarray | None = None
 
     @property
     def pure_count(self) -> int:

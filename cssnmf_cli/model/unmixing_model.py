@@ -166,7 +166,7 @@ class UnmixingModel:
         order = [index for group in groups for index in group]
         materials = [merged([self.materials[k] for k in g], amounts[list(g)]) for g in groups]
         if not all(each.match for each in materials):  # a result has one for each, or none
-            materials = [replace(each, match=None) for each in materials]
+            materials = [replace(each, match=None, candidates=None) for each in materials]
         alone = [group[0] if len(group) == 1 else -1 for group in groups]
         findings = renumbered(self.diagnostics, alone)
         if len(groups) < self.rank:  # the rank is now the user's

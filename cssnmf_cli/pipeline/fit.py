@@ -16,9 +16,8 @@ from cssnmf_cli.pipeline.endmembers.finding import (
     Found,
     find_materials,
     require_possible_rank,
-    survey_for,
 )
-from cssnmf_cli.pipeline.endmembers.given import GivenSpectra, given_materials
+from cssnmf_cli.pipeline.endmembers.given import GivenSpectra, given_materials, survey_with
 from cssnmf_cli.pipeline.endmembers.library_names import looked_up, named, usable_library
 from cssnmf_cli.pipeline.inputs import with_accounts
 from cssnmf_cli.pipeline.preprocessing import missing_steps, transforms_for
@@ -37,7 +36,7 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
     """Screen the cubes, get their materials, and learn how to fit a pixel by those."""
     scene = site.scene
     with site.journal.phase("survey"):
-        survey = survey_for(scene, settings)
+        survey, given = survey_with(scene, settings, given)
 
     with site.journal.phase("endmembers"):
         scene.transforms = transforms = transforms_for(scene, survey.sample.pixels, settings)

@@ -62,14 +62,14 @@ _PUBLISHED = _ANY_METHOD | METHODS["cssnmf"].settings
 # The settings that take effect with each way of getting endmembers.
 _APPLICABLE = {
     "--recipe auto": _PUBLISHED - {"preset"}
-    | {"refine", "purity_angle", "extrapolate", "known", "regions", "classes"},
+    | {"refine", "purity_angle", "extrapolate", "known", "regions"},
     "--recipe paper": _PUBLISHED,
     **{
         f"--method {name}": _ANY_METHOD | entry.settings
         for name, entry in METHODS.items()
         if name != "cssnmf"
     },
-    "--endmembers": frozenset({"rank", "classes"}),
+    "--endmembers": frozenset({"rank"}),
 }
 
 
@@ -189,8 +189,11 @@ def _route(given: Mapping[str, Any]) -> str:
 
 
 def _refuse_contradictions(given: Mapping[str, Any], route: str) -> None:
-    if "classes" in given and not given.keys() & set(_SPECTRA):
-        raise InputError("--classes groups the spectra of --endmembers or --known: give one.")
+    if "classes" in given and not given.keys() & {*_SPECTRA, "library", "regions"}:
+        raise InputError(
+            "--classes groups the spectra of --endmembers, --known or --library, "
+            "or the shapes of --regions: give one."
+        )
     if "angles" in given and given.get("mixing") != "intimate":
         raise InputError("--angles goes with --mixing intimate.")
     pairs = [("count", "threshold"), ("purity_angle", "refine")]

@@ -43,6 +43,11 @@ class Abscissa:
     unit: str = ""
     is_falling: bool = False
 
+    def percent(self, index: int) -> float:
+        """How far from the left a value lies."""
+        share = (self.positions[index] - self.positions.min()) / np.ptp(self.positions)
+        return float(100 * (1 - share if self.is_falling else share))
+
     @classmethod
     def of_counts(cls, counts: Sequence[int], label: str, lines: int = 1) -> "Abscissa":
         return cls(np.asarray(counts), _thinned([np.arange(len(counts))], lines), label)

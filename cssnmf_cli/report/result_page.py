@@ -12,7 +12,7 @@ from cssnmf_cli.io.result.load import REPORT, Result, kind_of, load_result, reco
 from cssnmf_cli.io.result.model_files import load_model
 from cssnmf_cli.io.result.overview import MOST_CUBES_DRAWN, Overview, pixel_budget
 from cssnmf_cli.io.result.palette import Style
-from cssnmf_cli.pipeline.endmembers.library_names import MAX_ANGLE_DEGREES
+from cssnmf_cli.report.library_matches import match_pictures
 from cssnmf_cli.report.amounts import measures
 from cssnmf_cli.report.changes import change_charts, change_maps
 from cssnmf_cli.report.charts import Abscissa, Chart, Series, chart
@@ -92,7 +92,7 @@ def _page(result: Result, readings: list[CubeReading], max_pixels: int) -> str |
         "has_gaps": len(bands.runs) > 1,
         "rank_curve": _rank_curve(result),
         "solver_curves": _solver_curves(result),
-        "max_angle": MAX_ANGLE_DEGREES,
+        "matches": match_pictures(result),
     }
     context["script"], context["script_hash"] = script()
 

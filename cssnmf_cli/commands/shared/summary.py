@@ -88,12 +88,14 @@ def _rank_line(choice: "RankEntry") -> str:
 def _library_lines(result: "Result", width: int) -> list[str]:
     lines = []
     for name, match in zip(result.names, result.library_matches, strict=False):
-        nearest = (match, *match["runners_up"][:2])
-        listed = ", ".join(f"{each['name']} at {each['angle_degrees']:.1f}" for each in nearest)
+        figure = "{score:.2f}" if match.get("method") == "features" else "at {angle_degrees:.1f}"
+        best = (match, *match["runners_up"][:2])
+        listed = ", ".join(f"{each['name']} {figure.format_map(each)}" for each in best)
         lines.append(
-            f"  {name:<{width}}  {'' if match['accepted'] else 'no close match: '}{listed}"
+            f"  {name:<{width}}  {'' if match['accepted'] else 'no clear match: '}{listed}"
         )
-    return lines and ["", "Nearest in the library, with the angle in degrees:", *lines]
+    title = "Best in the library, by the correlation of features or at an angle in degrees:"
+    return lines and ["", title, *lines]
 
 
 def _listing(names: list[str]) -> str:

@@ -1,7 +1,6 @@
 """Delimited text as spreadsheets save it: its cells, and the numbers in them."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -81,7 +80,8 @@ def split_rows(text: str, path: Path) -> list[Row]:
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]*#? *", "", text).replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (found[0] for found in re.finditer(r".*\n|.+", text))  # StringIO takes 4 bytes a letter
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
@@ -95,12 +95,13 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
 
 def parse_numbers(rows: list[Row], path: Path) -> np.ndarray:
     """(rows, cells) of rows that are equally long, with NaN for what is missing."""
-    cleaned = [[cell.translate(_SPACES).strip() for cell in row.cells] for row in rows]
-    for row, cells in zip(rows, cleaned, strict=True):
-        for cell in cells:
+    if (plain := _plain_numbers(rows)) is not None:
+        return np.where(np.isfinite(plain), plain, np.nan)
+    for row in rows:
+        for cell in _cleaned(row):
             if not _NUMBER.fullmatch(cell) and not _is_missing(cell):
                 raise InputError(f"{path}, line {row.line}: {cell[:40]!r} is not a number.")
-    grouping = _grouping_mark(cleaned, path)
+    grouping = _grouping_mark(rows, path)
 
     def number(cell: str) -> float:
         if _is_missing(cell):
@@ -110,13 +111,31 @@ def parse_numbers(rows: list[Row], path: Path) -> np.ndarray:
             raise InputError(f"{path}: {cell!r} does not use the file's decimal mark.")
         return float(plain) / (100 if cell.endswith("%") else 1)
 
-    values = np.array([[number(cell) for cell in cells] for cells in cleaned])
+    values = np.array([np.fromiter(map(number, _cleaned(row)), float) for row in rows])
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _grouping_mark(rows: list[list[str]], path: Path) -> str:
+def _plain_numbers(rows: list[Row]) -> np.ndarray | None:
+    """Much faster, for a table of bare numbers whose points are surely decimal."""
+    if any(re.search(r"[^0-9.eE+-]", "".join(row.cells)) for row in rows):
+        return None
+    pointed = (cell for row in rows for cell in row.cells if "." in cell)
+    if all(map(_COULD_BE_THOUSANDS.fullmatch, pointed)):
+        return None
+    try:
+        return np.array([np.fromiter(map(float, row.cells), float) for row in rows])
+    except ValueError:
+        return None
+
+
+def _cleaned(row: Row) -> Iterator[str]:
+    """One at a time: a copy of every cell of a library would take ten times the file's size."""
+    return (cell.translate(_SPACES).strip() for cell in row.cells)
+
+
+def _grouping_mark(rows: list[Row], path: Path) -> str:
     """The mark that separates thousands in this file; a space if neither point nor comma does."""
-    marked = [cell for cells in rows for cell in cells if "," in cell or "." in cell]
+    marked = (cell for row in rows for cell in _cleaned(row) if "," in cell or "." in cell)
     decimal = set()
     for cell in marked:
         if not _COULD_BE_THOUSANDS.fullmatch(cell) or ("," in cell and "." in cell):
@@ -126,7 +145,7 @@ def _grouping_mark(rows: list[list[str]], path: Path) -> str:
     if decimal:
         return {",": ".", ".": ","}[decimal.pop()] if len(decimal) == 1 else " "
     # Every mark has three digits after it. Beside bare hundreds, 1.535 may well be 1535.
-    for cells in zip(*rows, strict=True):
+    for cells in zip(*map(_cleaned, rows), strict=True):
         doubtful = next((cell for cell in cells if _COULD_BE_THOUSANDS.fullmatch(cell)), None)
         if doubtful and ("," in doubtful or any(re.fullmatch("-?[0-9]{3}", c) for c in cells)):
             raise InputError(

@@ -172,7 +172,7 @@ class Result:
 
     @property
     def library_matches(self) -> list[dict[str, Any]]:
-        """With a library, each endmember's "name", "angle_degrees", "accepted" and "runners_up"."""
+        """With a library, each endmember's "library_match" of run.json."""
         return [match for each in self.record["endmembers"] if (match := each.get("library_match"))]
 
     @property

@@ -80,6 +80,9 @@ def _variation(materials: Sequence[Material], prefix: str) -> dict[str, np.ndarr
             each.examples[:0] if each.members is None else each.members for each in materials
         ],
         "pure": [each.examples for each in materials],
+        "candidates": [
+            each.examples[:0] if each.candidates is None else each.candidates for each in materials
+        ],
     }
     arrays = {}
     for name, spectra in kinds.items():
@@ -106,9 +109,12 @@ def _with_variation(
             each,
             members=members if len(members) else None,
             pure=each.pure and replace(each.pure, examples=examples),
+            candidates=candidates if len(candidates) else None,
         )
-        for each, members, examples in zip(
-            materials, split(f"{prefix}members"), split(f"{prefix}pure"), strict=True
+        for each, members, examples, candidates in zip(
+            materials,
+            *(split(prefix + name) for name in ("members", "pure", "candidates")),
+            strict=True,
         )
     )
 

@@ -173,6 +173,7 @@ class EditEntry(Struct, frozen=True):
     dropped: list[str]
     renamed: dict[str, str]
     version: str
+    library: str | None = None
 
 
 class HistoryEntry(Struct, frozen=True):

@@ -15,6 +15,7 @@ from cssnmf_cli.notices import warn
 
 # Band centres closer than this share of the bands' spacing are the same, written differently.
 _SAME_CENTRE = 0.02
+_ENOUGH_BANDS = 10
 
 
 def match_to_bands(
@@ -25,7 +26,7 @@ def match_to_bands(
     Parameters
     ----------
     partial
-        Accept spectra that have values in only some of the bands, if that is at least half, and
+        Accept spectra that have values in only some of the bands, if that is ten or half, and
         warn. The result's `band_numbers` then tell which.
     any_spectra
         Leave out, with a warning, spectra whose lack of bands would cost the others theirs.
@@ -48,7 +49,7 @@ def match_to_bands(
     covered: np.ndarray = np.isfinite(values).min(axis=0)
     if not covered.all():
         lacking = _describe_lack(spectra, bands, np.isfinite(values))
-        if 2 * covered.sum() < len(covered):
+        if covered.sum() < min(_ENOUGH_BANDS, len(covered) / 2):
             raise InputError(f"{lacking} That is too many: check its wavelengths and their unit.")
         if not partial:
             usable = format_ranges(bands.band_numbers[covered])
@@ -69,6 +70,13 @@ def _on_bands(spectra: Spectra, bands: Bands) -> np.ndarray:
     """(count, bands), with NaN for what the spectra lack."""
     if spectra.axis and bands.axis:
         want, have = on_one_scale(bands.axis, spectra.axis, "the cube", spectra.source)
+        for name, bare, taken in ("the cube", bands.axis, want), ("it", spectra.axis, have):
+            if bare.is_guessed and not taken.is_guessed:
+                warn(
+                    f"{spectra.source}: {name} gives no unit, so both are taken to be in "
+                    f"{want.label}. If that is wrong, give --spectral-unit, or label the spectra.",
+                    code="unit_guessed",
+                )
         return _by_axis(spectra.values, have, want, bands)
     if spectra.band_names:
         return _by_name(spectra, bands)

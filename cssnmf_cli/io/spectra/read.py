@@ -19,6 +19,7 @@ from cssnmf_cli.io.spectra.readers.registry import (
     GENERAL_FORMATS,
     format_of,
     is_companion,
+    why_unread,
 )
 from cssnmf_cli.io.spectra.scale import warn_of_other_scales
 from cssnmf_cli.io.spectra.spectra import Spectra
@@ -44,7 +45,7 @@ def read_spectra(path: str | os.PathLike[str]) -> Spectra:
 
 def _read_file(path: Path, found: Format | None) -> Spectra:
     if found is None:
-        raise InputError(f"{path}: not spectra in a known format ({FORMAT_NAMES}).")
+        raise InputError(why_unread(Glimpse.of(path)))
     with reading(path):
         spectra = found.load("cssnmf_cli.io.spectra.readers")(path)
     parts = tuple(part._replace(spectra=_checked(part.spectra, path)) for part in spectra.parts)
@@ -123,6 +124,9 @@ def _read_each(paths: list[Path]) -> tuple[dict[Path, Spectra], dict[Path, str]]
     glimpses = (Glimpse.of(path) for path in paths if path.stat().st_size)
     formats = {each.path: format_of(each) for each in glimpses if not is_companion(each)}
     unread = {path: "" for path in paths if not path.stat().st_size or not formats.get(path, True)}
+    for path in (path for path in unread if path in formats):
+        cause = why_unread(Glimpse.of(path))
+        unread[path] = "" if FORMAT_NAMES in cause else cause
     read: dict[Path, Spectra] = {}
     used: set[Path] = set()
     # In the registry's order, so that a library has claimed its table before that is tried.

@@ -49,11 +49,16 @@ class Spectra(OnAxis):
     attributes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     parts: tuple[Part, ...] = ()
 
+    def column_like(self, column: str) -> str | None:
+        """The attribute, or `name`, that a user means by `column`."""
+        columns = [*self.attributes, "name"]
+        alike = (each for each in reversed(columns) if plain_key(each) == plain_key(column))
+        return column if column in columns else next(alike, None)
+
     def classes(self, column: str) -> tuple[str, ...]:
         """Each spectrum's class: its name for `name`, or else its entry in that column."""
         columns = {**self.attributes, "name": self.names}
-        alike = (each for each in reversed(columns) if plain_key(each) == plain_key(column))
-        if (found := column if column in columns else next(alike, None)) is None:
+        if (found := self.column_like(column)) is None:
             listed = ", ".join(dict.fromkeys(["name", *columns]))
             raise InputError(f"{self.source}: it has no column `{column}`. It has: {listed}.")
         if "" in (classes := columns[found]):

@@ -29,9 +29,13 @@ class Feature:
 
     @property
     def name(self) -> str:
-        """The property `name`, in any case; empty if there is none."""
-        found = (text for key, text in self.properties.items() if key.lower() == "name" and text)
-        return self.properties.get("name") or next(found, "")
+        return self.text("name")
+
+    def text(self, wanted: str) -> str:
+        """A property, in any case; empty if there is none."""
+        texts = self.properties
+        found = (text for key, text in texts.items() if key.lower() == wanted.lower() and text)
+        return texts.get(wanted) or next(found, "")
 
 
 def parse_json(text: str, path: Path) -> Any:

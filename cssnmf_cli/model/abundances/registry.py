@@ -24,6 +24,8 @@ class Kind:
         Whether a pixel's abundances sum to one, and so cover ground.
     learns
         Whether it learns from a sample of the scene.
+    is_scale_free
+        Whether the endmembers' common scale changes nothing, so that their units need not agree.
     needs_units
         Whether given spectra must be in the cube's units.
     cannot_fit
@@ -38,6 +40,7 @@ class Kind:
     are_fractions: bool = True
     learns: bool = False
     needs_units: bool = False
+    is_scale_free: bool = False
     cannot_fit: str = ""
     near_zero: str = ""
 
@@ -57,6 +60,7 @@ KINDS = {
         "least_squares.kinds:Scaled",
         "nonnegative least-squares weights, divided by their sum",
         near_zero="it may take much of the others' share. Remove it, or leave out --abundances.",
+        is_scale_free=True,
     ),
     "nnls": Kind(
         "least_squares.kinds:Nnls",
@@ -73,6 +77,9 @@ KINDS = {
         cannot_fit="their illumination may vary",
     ),
     "hard": Kind(
-        "least_squares.kinds:Hard", "one material in each pixel", cannot_fit="they may be mixed"
+        "least_squares.kinds:Hard",
+        "one material in each pixel",
+        cannot_fit="they may be mixed",
+        is_scale_free=True,
     ),
 }

@@ -1,6 +1,7 @@
 """A whole edit: regroup the maps or, if a material is dropped, apply what is left of the model."""
 
 import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.io.result.load import Result, record_of, written_files
 from cssnmf_cli.io.result.model_files import load_model
 from cssnmf_cli.io.result.record import RECORD, DoneInput, EditEntry, InputEntry, RunRecord
+from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.material import falling_order
 from cssnmf_cli.model.merging import Groups, added
 from cssnmf_cli.model.unmixing_model import UnmixingModel
@@ -23,6 +25,12 @@ from cssnmf_cli.pipeline.abundances.regrouping import regroup_cube
 from cssnmf_cli.pipeline.draft import Draft, Site
 from cssnmf_cli.pipeline.editing.plan import Plan
 from cssnmf_cli.pipeline.editing.refitting import cube_options_of, refitted, reopen
+from cssnmf_cli.pipeline.endmembers.library_names import (
+    has_own_name,
+    looked_up,
+    usable_library,
+    with_distinct_names,
+)
 from cssnmf_cli.pipeline.job import Destination
 from cssnmf_cli.pipeline.journal import Journal
 from cssnmf_cli.pipeline.opening import empty_scene
@@ -33,9 +41,18 @@ from cssnmf_cli.progress import Progress, Step
 
 
 def correct(
-    result: Result, plan: Plan, resources: Resources, destination: Destination, progress: Progress
+    result: Result,
+    plan: Plan,
+    resources: Resources,
+    destination: Destination,
+    progress: Progress,
+    library: Spectra | None = None,
+    naming: Sequence[str] = (),
 ) -> None:
-    """Write the result that `plan` makes of `result`, which is not touched."""
+    """Write the result that `plan` makes of `result`, which is not touched.
+
+    `naming` are the arguments that give the `library`.
+    """
     old, output, model = record_of(result), destination.folder, load_model(result)
     if not all(_is_within(entry) for entry in old.inputs):
         raise InputError(f"{result.folder}: its {RECORD} names maps outside it. Unmix again.")
@@ -46,8 +63,16 @@ def correct(
     read += [file for cube in cubes.values() for file in cube.files]
     model, groups = _edited_model(model, plan, result)
     samples = {number: maps.sample_names or () for number, maps in enumerate(result.cubes)}
-    draft, journal = Draft(model, _edited_record(result, plan), sample_names=samples), Journal()
+    draft, journal = (
+        Draft(model, _edited_record(result, plan, library, naming), sample_names=samples),
+        Journal(),
+    )
     journal.recall(lasting_notices(old))
+    if library:
+        read += library.files
+        with journal.phase("endmembers"):
+            kept = [group[0] in plan.renamed for group in groups]
+            draft = replace(draft, model=_named_from(library, model, kept))
 
     overwrite = destination.overwrite
     with (
@@ -72,10 +97,25 @@ def _edited_model(model: UnmixingModel, plan: Plan, result: Result) -> tuple[Unm
     return replace(model, materials=tuple(replace(m, name=name) for m, name in pairs)), groups
 
 
-def _edited_record(result: Result, plan: Plan) -> RunRecord:
+def _named_from(library: Spectra, model: UnmixingModel, kept: list[bool]) -> UnmixingModel:
+    """Names that a user gave, now (`kept`) or earlier, stay."""
+    materials = looked_up(model.materials, model.bands, usable_library(library, model.bands))
+    names = []
+    for number, (old, new, keeps) in enumerate(zip(model.materials, materials, kept, strict=True)):
+        if keeps or has_own_name(old):
+            names.append(old.name)
+        else:
+            match = new.match
+            names.append(match.name if match and match.accepted else f"endmember_{number + 1}")
+    return replace(model, materials=with_distinct_names(materials, names))
+
+
+def _edited_record(
+    result: Result, plan: Plan, library: Spectra | None, naming: Sequence[str]
+) -> RunRecord:
     old, source = record_of(result), str(result.folder.absolute())
     mask = old.settings["mask"] if old.arguments is None else cube_options_of(old).mask
-    arguments = [source, *plan.arguments()]
+    arguments = [source, *plan.arguments(), *naming]
     edit = EditEntry(
         source=source,
         source_command=old.command,
@@ -83,6 +123,7 @@ def _edited_record(result: Result, plan: Plan) -> RunRecord:
         dropped=[plan.names[index] for index in plan.dropped],
         renamed={plan.names[index]: name for index, name in plan.renamed.items()},
         version=__version__,
+        library=library.source if library else None,
     )
     return structs.replace(
         old,

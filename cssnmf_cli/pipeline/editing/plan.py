@@ -34,6 +34,7 @@ class Plan:
         merge: Iterable[Iterable[Material]],
         drop: Iterable[Material],
         rename: Iterable[tuple[Material, str]],
+        has_library: bool = False,
     ) -> Self:
         """Raises InputError for a material that is not there, and for edits that contradict."""
         merge = list(merge)
@@ -65,8 +66,8 @@ class Plan:
                 raise InputError(f"{text!r} cannot be a material's name.")
             if renamed.setdefault(index, name) != name:
                 raise InputError(f"one material cannot be both `{renamed[index]}` and `{name}`.")
-        if len(groups) == len(names) and not renamed:
-            raise InputError("there is nothing to do: give --merge, --drop or --rename.")
+        if len(groups) == len(names) and not renamed and not has_library:
+            raise InputError("there is nothing to do: give --merge, --drop, --rename or --library.")
         plan = cls(tuple(names), ordered, renamed)
         plan._require_distinct_names()
         return plan

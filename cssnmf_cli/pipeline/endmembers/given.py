@@ -1,5 +1,6 @@
 """Endmembers that the user gives, in place of a search or before one."""
 
+import math
 import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssnmf_cli.errors import InputError
+from cssnmf_cli.io.base.units import on_one_scale
 from cssnmf_cli.io.result.record import RECORD, Stamp
 from cssnmf_cli.io.spectra.in_memory import spectra_in_memory
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
@@ -18,11 +20,12 @@ from cssnmf_cli.model.abundances.adaptive.shade import is_shade
 from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.model.material import Material
 from cssnmf_cli.model.settings import MethodSettings
-from cssnmf_cli.notices import warn
+from cssnmf_cli.notices import collected, warn
 from cssnmf_cli.passes.batch import distinct
 from cssnmf_cli.passes.survey import Survey
 from cssnmf_cli.passes.sweep import Scene
-from cssnmf_cli.pipeline.endmembers.finding import Found, require_possible_rank
+from cssnmf_cli.pipeline.endmembers.finding import Found, require_possible_rank, survey_for
+from cssnmf_cli.pipeline.endmembers.library_names import CLASS
 from cssnmf_cli.pipeline.inputs import stamps
 from cssnmf_cli.pipeline.request import MAX_RANK, UnmixSettings
 
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 
 # Given endmembers this many times brighter or darker than every pixel are in other units.
 _OTHER_UNITS = 5
+# Units differ by powers of ten, from a hundred up. Water is some ten times darker than land.
+_SURELY_OTHER_UNITS = 30
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,6 @@ class GivenSpectra:
 def read_given_spectra(settings: UnmixSettings) -> GivenSpectra:
     """Read them now, so that a bad file is refused before any pass over a cube."""
     given, known, regions, library = None, None, None, None
-    if settings.library is not None:
-        library = read_given(settings.library, None, "library")
     if settings.endmembers is not None:
         given = read_given(settings.endmembers, settings.classes, "endmember")
         require_usable_endmembers(given, settings)
@@ -56,10 +59,16 @@ def read_given_spectra(settings: UnmixSettings) -> GivenSpectra:
     if settings.known is not None:
         known = read_given(settings.known, settings.classes, "known")
         require_usable_endmembers(known, replace(settings, method=MethodSettings()))
+    column = settings.classes if isinstance(settings.classes, str) else None
     if settings.regions:
         from cssnmf_cli.io.vector.read import read_shapes
 
-        regions = read_shapes(settings.regions, named=True)
+        regions = read_shapes(settings.regions, named=True, column=column or "name")
+    if settings.library is not None:
+        library = read_library(settings.library, None)
+        # Beside other files, --classes may be meant only for those.
+        if not (given or known or regions) or (column and library.column_like(column)):
+            library = _with_classes(library, settings.classes)
     if known and regions and (both := set(known.names) & set(regions.names)):
         raise InputError(
             f"`{min(both)}` is in both {known.source} and {settings.regions}: keep one."
@@ -70,6 +79,16 @@ def read_given_spectra(settings: UnmixSettings) -> GivenSpectra:
     )
 
 
+def read_library(source: Path | ArrayLike, classes: str | tuple[str, ...] | None) -> Spectra:
+    """The spectra to name materials after."""
+    return _with_classes(read_given(source, None, "library"), classes)
+
+
+def _with_classes(library: Spectra, classes: str | tuple[str, ...] | None) -> Spectra:
+    labels = _labels(library, classes)
+    return replace(library, attributes={**library.attributes, CLASS: labels}) if labels else library
+
+
 def read_given(
     source: Path | ArrayLike, classes: str | tuple[str, ...] | None, stem: str
 ) -> Spectra:
@@ -78,18 +97,70 @@ def read_given(
     Spectra that have no names are numbered after `stem`.
     """
     spectra = read_spectra(source) if isinstance(source, Path) else spectra_in_memory(source, stem)
-    if isinstance(classes, tuple) and len(classes) != len(spectra.names):
-        raise InputError(
-            f"{spectra.source}: it holds {len(spectra.names)} spectra, and classes has "
-            f"{len(classes)} labels. Give one for each."
-        )
     if isinstance(classes, str) and not (spectra.files or hasattr(source, "attrs")):
         raise InputError(
             "an array's spectra have no names or columns to make classes of: "
             "give classes as a list with a label for each, or use a file."
         )
-    names = spectra.classes(classes) if isinstance(classes, str) else classes
-    return replace(spectra, names=names or spectra.names)
+    return replace(spectra, names=_labels(spectra, classes) or spectra.names)
+
+
+def _labels(spectra: Spectra, classes: str | tuple[str, ...] | None) -> tuple[str, ...] | None:
+    if isinstance(classes, tuple) and len(classes) != len(spectra.names):
+        raise InputError(
+            f"{spectra.source}: it holds {len(spectra.names)} spectra, and classes has "
+            f"{len(classes)} labels. Give one for each."
+        )
+    return spectra.classes(classes) if isinstance(classes, str) else classes
+
+
+def survey_with(
+    scene: Scene, settings: UnmixSettings, given: GivenSpectra
+) -> tuple[Survey, GivenSpectra]:
+    """Survey the scene in the bands that it shares with the given or known spectra.
+
+    Those come back on the scene's bands. A cube that states no unit may take theirs.
+    """
+    unscreened, survey = dict(scene.cubes), survey_for(scene, settings)
+    if (spectra := given.endmembers or given.known) is None:
+        return survey, given
+    matched = match_to_bands(spectra, scene.bands, partial=True)
+    if len(lacking := np.setdiff1d(scene.bands.band_numbers, np.asarray(matched.band_numbers))):
+        # What is a spike or an empty pixel depends on the bands, so they are screened again.
+        for number in scene.cubes:
+            scene.cubes[number] = unscreened[number].without_bands(lacking, "not in the spectra")
+        with collected():
+            survey = survey_for(scene, settings)
+    for number, cube in scene.cubes.items():
+        if (own := cube.bands.axis) and own.is_guessed and spectra.axis:
+            axis = on_one_scale(own, spectra.axis, cube.name, spectra.source)[0]
+            if not axis.is_guessed:
+                scene.cubes[number] = replace(cube, bands=replace(cube.bands, axis=axis))
+    kept = np.isin(np.asarray(matched.band_numbers), scene.bands.band_numbers)
+    matched = replace(matched, values=matched.values[:, kept])
+    return survey, replace(
+        given, endmembers=given.endmembers and matched, known=given.known and matched
+    )
+
+
+def factor_to_cube(spectra: np.ndarray, pixels: np.ndarray, what: str) -> float:
+    """The power of ten that brings `spectra` into the units of `pixels` (n, bands), or 1."""
+    lengths = np.linalg.norm(pixels[:: max(1, len(pixels) // 1000)].astype(float), axis=1)
+    brightest = np.linalg.norm(spectra.astype(float), axis=1).max()
+    ratio, highest = np.percentile(lengths, [50, 99]) / (brightest or np.inf)
+    # In a scene that is mostly dark water, only the brightest pixels are like the spectra.
+    if not ratio or (
+        ratio < _SURELY_OTHER_UNITS and max(ratio, highest / 3) > 1 / _SURELY_OTHER_UNITS
+    ):
+        return 1.0
+    factor = 100.0 ** round(math.log(ratio, 100))
+    factor = factor if 1 / 4 < ratio / factor < 4 else 10.0 ** round(math.log10(ratio))
+    warn(
+        f"{what} are not in the cube's units, so they are multiplied by {factor:g}. "
+        "If that is not the right factor, convert them: their fractions depend on it.",
+        code="spectra_rescaled",
+    )
+    return factor
 
 
 def grouped(given: Spectra, by_name: bool) -> list[list[int]]:
@@ -103,15 +174,17 @@ def grouped(given: Spectra, by_name: bool) -> list[list[int]]:
 def given_materials(
     scene: Scene, surveyed: Survey, settings: UnmixSettings, given: Spectra
 ) -> Found:
-    """The user's endmembers on the scene's bands, in the order of their file.
+    """The user's endmembers, which are from `survey_with`, in the order of their file.
 
     That of a class is the mean of its spectra.
     """
-    values, pixels = match_to_bands(given, scene.bands).values, surveyed.sample.pixels
+    values, pixels = given.values, surveyed.sample.pixels
     for each in scene.transforms:
         each.require_suitable(values, given.source)
         values = each.forward(values)
     groups, kind = grouped(given, bool(settings.classes)), KINDS[settings.abundances]
+    if settings.endmembers is not None and not kind.is_scale_free:
+        values = values * factor_to_cube(values, pixels, f"{given.source}: its spectra")
     spectra = np.array([values[group].mean(axis=0) for group in groups])
     names = distinct([given.names[group[0]] for group in groups], "{} {}")
     require_possible_rank(scene, len(groups))
@@ -164,9 +237,12 @@ def require_usable_endmembers(given: Spectra, settings: UnmixSettings) -> None:
     count, rank = len(grouped(given, bool(settings.classes))), settings.method.rank
     held = f"{given.source}: it holds {count} {'classes' if settings.classes else 'spectra'}"
     if count > MAX_RANK:
+        few = [k for k, texts in given.attributes.items() if 1 < len(set(texts)) <= MAX_RANK]
+        group = f" Or group it, as with --classes {shlex.quote(few[0])}." if few else ""
+        option = "--known" if settings.endmembers is None else "--endmembers"
         raise InputError(
-            f"{held}, past the limit of {MAX_RANK} endmembers. "
-            "To name endmembers after a library, use --library; to group it, --classes."
+            f"{held}, past the limit of {MAX_RANK} endmembers. Give it to --library in place of "
+            f"{option}: the materials are then found in the scene, and named after it.{group}"
         )
     if rank and rank != count:
         more = ", or give them to --known to find the rest" * (rank > count)

@@ -8,10 +8,7 @@ import numpy as np
 from cssnmf_cli.model.diagnostics import CALIBRATION_DEGREES, FEW_PIXELS, Diagnostic
 from cssnmf_cli.model.endmembers.evidence import admixture, angles, is_needed
 from cssnmf_cli.model.material import Material, spectra_of
-from cssnmf_cli.notices import warn
-
-# Units differ by powers of ten, from a hundred up. Water is some ten times darker than land.
-_OTHER_UNITS = 30
+from cssnmf_cli.pipeline.endmembers.given import factor_to_cube
 
 
 def checked(
@@ -44,17 +41,7 @@ def _in_the_cubes_units(
     """Fractions weigh each spectrum by its brightness, so known and found must be on one scale."""
     if not known:
         return materials
-    typical = np.median(np.linalg.norm(M[:, :: max(1, M.shape[1] // 1000)].astype(float), axis=0))
-    ratio = typical / np.linalg.norm(spectra_of(materials)[known].astype(float), axis=1).max()
-    if 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
-        return materials
-    factor = 100.0 ** round(math.log(ratio, 100))
-    factor = factor if 1 / 4 < ratio / factor < 4 else 10.0 ** round(math.log10(ratio))
-    warn(
-        f"the known spectra are not in the cube's units, so they are multiplied by {factor:g}. "
-        "If that is not the right factor, convert them: their fractions depend on it.",
-        code="spectra_rescaled",
-    )
+    factor = factor_to_cube(spectra_of(materials)[known], M.T, "the known spectra")
     return tuple(each.times(factor) if each.origin == "known" else each for each in materials)
 
 

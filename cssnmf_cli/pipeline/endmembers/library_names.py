@@ -1,5 +1,7 @@
 """What the endmembers are called."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,12 +11,15 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.spectra.onto_bands import match_to_bands
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.bands import Bands
-from cssnmf_cli.model.material import Candidate, LibraryMatch, Material, spectra_of
+from cssnmf_cli.model.material import Material, spectra_of
+from cssnmf_cli.model.naming.labels import levels_of
 from cssnmf_cli.passes.batch import distinct
 
-#: The usual limit, 0.1 radians, up to which spectral angle mapping sees one material.
-MAX_ANGLE_DEGREES = 5.73
-_RUNNERS_UP = 3
+#: The attribute under which a library keeps the labels of --classes.
+CLASS = "--classes"
+_CLASS_COLUMN = re.compile(r"(?i)(sub)?(class|level|type|category|group)[\W_]*\d*")
+_MOST = 0.8
+_DRAWN = 3
 
 
 def usable_library(library: Spectra, bands: Bands) -> Spectra:
@@ -28,10 +33,29 @@ def usable_library(library: Spectra, bands: Bands) -> Spectra:
 def looked_up(
     materials: Sequence[Material], bands: Bands, library: Spectra
 ) -> tuple[Material, ...]:
-    """`materials` with their nearest spectra in `library`, which is from `usable_library`."""
+    """`materials` with their matches in `library`, which is from `usable_library`."""
+    from cssnmf_cli.model.naming.matching import matches
+
     covered = np.isin(bands.band_numbers, np.asarray(library.band_numbers))
-    matches = nearest_spectra(spectra_of(materials)[:, covered], library.values, library.names)
-    return tuple(replace(each, match=match) for each, match in zip(materials, matches, strict=True))
+    ours, used = spectra_of(materials)[:, covered], bands.select(covered)
+    found = matches(ours, library.values, used, library.names, _levels(library))
+    result = []
+    for each, (match, rows) in zip(materials, found, strict=True):
+        candidates = np.full((len(rows[:_DRAWN]), len(bands)), np.nan, np.float32)
+        candidates[:, covered] = library.values[rows[:_DRAWN]]
+        result.append(replace(each, match=match, candidates=candidates))
+    return tuple(result)
+
+
+def _levels(library: Spectra) -> Sequence[Sequence[str]]:
+    """The labels of --classes; or else the names, and then the library's classes, widest last."""
+    if CLASS in library.attributes:
+        return [library.attributes[CLASS]]
+    classes = [texts for key, texts in library.attributes.items() if _CLASS_COLUMN.fullmatch(key)]
+    # A class that holds nearly all of a library, as `Mineral` may, is no finding.
+    classes = [each for each in classes if max(Counter(each).values()) <= _MOST * len(each)]
+    worded = (each for each in classes if any(re.search(r"[^\W\d]", text) for text in each))
+    return [*levels_of(library.names), *sorted(worded, key=lambda each: -len(set(each)))]
 
 
 def named(materials: Sequence[Material]) -> tuple[Material, ...]:
@@ -42,31 +66,17 @@ def named(materials: Sequence[Material]) -> tuple[Material, ...]:
             names.append(each.match.name)
         else:
             names.append(f"endmember_{number}" if each.origin == "found" else each.name)
-    pairs = zip(materials, distinct(names, "{} {}"), strict=True)
+    return with_distinct_names(materials, names)
+
+
+def with_distinct_names(materials: Sequence[Material], names: list[str]) -> tuple[Material, ...]:
+    """A second endmember of one mineral is `Kaolinite (2)`."""
+    pairs = zip(materials, distinct(names, "{} ({})"), strict=True)
     return tuple(replace(each, name=name) for each, name in pairs)
 
 
-def nearest_spectra(
-    endmembers: np.ndarray, library: np.ndarray, names: Sequence[str]
-) -> tuple[LibraryMatch, ...]:
-    """Match each of `endmembers` (rank, bands) in `library` (count, bands), whatever the scale."""
-    from spectral import spectral_angles
-
-    lit = np.flatnonzero(library.any(axis=1))
-    angles = np.full((len(endmembers), len(library)), 90.0)
-    with np.errstate(invalid="ignore"):  # a spectrum of zeros is like no other
-        found = spectral_angles(endmembers[None].astype(float), library[lit].astype(float))[0]
-    angles[:, lit] = np.nan_to_num(np.degrees(found), nan=90)
-    return tuple(_match(row, names) for row in angles)
-
-
-def _match(angles: np.ndarray, names: Sequence[str]) -> LibraryMatch:
-    nearest: dict[str, float] = {}
-    for index in np.argsort(angles, kind="stable"):
-        nearest.setdefault(names[index], float(angles[index]))
-        if len(nearest) > _RUNNERS_UP:
-            break
-    best, *others = (Candidate(name=name, angle_degrees=angle) for name, angle in nearest.items())
-    return LibraryMatch(
-        best.name, best.angle_degrees, best.angle_degrees <= MAX_ANGLE_DEGREES, others
-    )
+def has_own_name(material: Material) -> bool:
+    """Whether a user or a file named it, and not `named`."""
+    if material.match and material.match.accepted:
+        return not re.fullmatch(rf"{re.escape(material.match.name)}( \(?\d+\)?)?", material.name)
+    return not re.fullmatch(r"endmember_\d+( \+ endmember_\d+)*", material.name)

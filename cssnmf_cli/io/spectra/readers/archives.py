@@ -1,5 +1,6 @@
 """Public libraries that keep each spectrum in a text file: ECOSTRESS, USGS and RELAB."""
 
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,8 @@ from cssnmf_cli.io.spectra.readers.text_file import (
     text_reader,
 )
 from cssnmf_cli.io.spectra.spectra import Spectra, one_spectrum
-from cssnmf_cli.io.spectra.table.percent import from_percent
+from cssnmf_cli.io.spectra.table.percent import LARGEST_FRACTION
+from cssnmf_cli.notices import warn
 
 _STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?[.,]?[0-9][0-9.,eE+-]*(\s|$)")
 # A USGS title ends with the instrument, a code for purity, and what was measured.
@@ -40,7 +42,13 @@ def read_ecostress(text: str, path: Path) -> Spectra:
         raise InputError(f"{path}: it has {table.shape[1]} columns, where ECOSTRESS has two.")
     centres, values = table.T
     if re.search("(?i)percent|%", stated.get("y units", "")):
-        values = from_percent(values, path)
+        # The library's header is right, and water or soot is as dark as this in percent.
+        if (highest := np.nanmax(values, initial=0)) <= LARGEST_FRACTION:
+            warn(
+                f"{path}: it says percent, so it reaches only {highest / 100:.2g}. "
+                "If its values are fractions, correct `Y Units`."
+            )
+        values = np.where(values == -9999, np.nan, values / 100)
     axis = read_axis(centres, None, unit_in(stated.get("x units", "")), path)
     return one_spectrum(values, stated.get("name") or path.stem, axis, about)
 
@@ -85,8 +93,13 @@ def read_usgs(text: str, path: Path) -> Spectra:
         )
     (source, centres), *_ = lists
     unit = "cm-1" if pattern == "wavenumber" else "um" if centres.min() < 100 else "nm"
-    spectrum = one_spectrum(values, name, None, {"instrument": instrument})
-    return replace(spectrum, axis=read_axis(centres, None, unit, source), files=(path, source))
+    files, widths = [path, source], None
+    # They are in micrometres. An instrument with several such lists does not say which applies.
+    listed = _usgs_lists(path, "bandpass|fwhm|resolution", len(values), instrument)
+    if unit == "um" and len(listed) == 1 and (listed[0][1] < centres).all():
+        files, widths = [*files, listed[0][0]], listed[0][1]
+    axis = read_axis(centres, widths, unit, source)
+    return replace(one_spectrum(values, name, axis, {"instrument": instrument}), files=tuple(files))
 
 
 def _usgs_record(text: str, path: Path) -> tuple[str, np.ndarray]:
@@ -98,19 +111,27 @@ def _usgs_record(text: str, path: Path) -> tuple[str, np.ndarray]:
     return " ".join(lines[first].partition(":")[2].split()), table[:, 0]
 
 
+def _listing(folder: Path) -> list[str]:
+    """The names of its text files. Paths would be slow to make, a thousand for each spectrum."""
+    try:
+        return [name for name in os.listdir(folder) if name.lower().endswith(".txt")]  # noqa: PTH208
+    except OSError:
+        return []
+
+
 def _usgs_lists(
     path: Path, pattern: str, count: int, instrument: str
 ) -> list[tuple[Path, np.ndarray]]:
     """The distinct lists of `count` bands in the nearest folder that has any, with their files."""
     for folder in path.resolve().parents[:3]:
         found = []
-        for file in sorted(folder.glob("*[Ww]ave*.[Tt][Xx][Tt]")):
+        names = sorted(name for name in _listing(folder) if re.search(pattern, name, re.I))
+        for file in (folder / name for name in names):
             try:
                 title, values = _usgs_record(read_text(file, MAX_TEXT_BYTES), file)
             except InputError:
                 continue
-            is_list = re.match(USGS_BANDS, title, re.I) and re.search(pattern, file.name, re.I)
-            if is_list and len(values) == count:
+            if re.match(USGS_BANDS, title, re.I) and len(values) == count:
                 found.append((file, values))
         found = [each for each in found if instrument[:3] in each[0].name.upper()] or found
         if found:

@@ -1,7 +1,12 @@
-"""EnMAP-Box's libraries: GeoJSON in which a property holds a profile, {"y": [...], "x": [...]}."""
+"""EnMAP-Box's libraries: GeoJSON or a GeoPackage, in which a field holds a profile.
+
+A profile is JSON: {"y": [...], "x": [...]}.
+"""
 
 import json
 from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +29,43 @@ from cssnmf_cli.notices import collected, issue, warn
 @text_reader
 def read_geojson(text: str, path: Path) -> Spectra:
     """Read the profile of each feature. Its other properties are its attributes."""
-    features = feature_objects(parse_json(text, path), path)
+    return _library(feature_objects(parse_json(text, path), path), path)
+
+
+def read_geopackage(path: Path) -> Spectra:
+    """Read the layers that hold profiles. Pickled ones, of early versions, are never loaded."""
+    import sqlite3
+
+    features = []
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as file:
+            query = "SELECT name FROM sqlite_master, gpkg_contents WHERE name = table_name"
+            for (table,) in file.execute(query + " AND type = 'table'").fetchall():
+                rows = file.execute('SELECT * FROM "{}"'.format(table.replace('"', '""')))
+                keys = [each[0] for each in rows.description]
+                found = ({"properties": _as_text(zip(keys, row, strict=True))} for row in rows)
+                features += [each for each in found if _profiles(each)]
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: it is no sound GeoPackage ({error}). Export it again.") from None
+    return _library(features, path)
+
+
+def _as_text(fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """The fields but for the row's number, and binary ones that are no JSON."""
+    return {
+        key: value.decode(errors="replace") if isinstance(value, bytes) else value
+        for key, value in fields
+        if key != "fid" and (not isinstance(value, bytes) or value.startswith(b"{"))
+    }
+
+
+def _library(features: list[dict[str, Any]], path: Path) -> Spectra:
     profiles = [_profiles(feature) for feature in features]
     fields = Counter(key for each in profiles for key in each)
     if not fields:
         raise InputError(
-            f"{path}: it is GeoJSON, but no property holds a profile as EnMAP-Box writes it."
+            f"{path}: no property holds a profile as EnMAP-Box writes it. "
+            "If it is a library, save it again with a current EnMAP-Box."
         )
     field = max(fields, key=lambda key: ("refl" in key.lower(), key == "profiles", fields[key]))
     if len(fields) > 1:

@@ -14,7 +14,9 @@ _TABLES = (".csv", ".tsv", ".txt", ".asc")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 _USGS = r"\S+ +Record *= *\d+ *:"
 #: How the title of a USGS file shows that it describes an instrument's bands, not a sample.
-USGS_BANDS = r"(?!.*\b(?:AREF|RREF|RTGC|TRAN)\b).*(?:wave(?:length|number|s\b)|bandpass|fwhm|srf)"
+USGS_BANDS = (
+    r"(?!.*\b(?:AREF|RREF|RTGC|TRAN)\b).*(?:wave(?:length|number|s\b)|bandpass|fwhm|srf|resolution)"
+)
 
 
 def _begins(pattern: str) -> Callable[[Glimpse], bool]:
@@ -46,7 +48,15 @@ def _is_envi(glimpse: Glimpse) -> bool:
         glimpse.suffix == ".spec" and _is_text(glimpse)
     ):
         return True
-    is_other = glimpse.suffix in (*_TABLES, *_WORKBOOKS, ".json", ".geojson", ".xml", ".qml")
+    is_other = glimpse.suffix in (
+        *_TABLES,
+        *_WORKBOOKS,
+        ".json",
+        ".geojson",
+        ".xml",
+        ".qml",
+        ".gpkg",
+    )
     return not is_other and find_header(glimpse.path) is not None
 
 
@@ -62,6 +72,7 @@ _is_relab = _begins(r"\d+[ \t]*\n\s*[\d.]+[ \t]+-?[\d.]")
 GENERAL_FORMATS = (
     Format("Excel", "workbook:read_workbook", _WORKBOOKS, magic=(b"PK\3\4", b"\xd0\xcf\x11\xe0")),
     Format("EnMAP-Box GeoJSON", "enmap_box:read_geojson", (".geojson",), _begins(r'\{\s*"')),
+    Format("GeoPackage", "enmap_box:read_geopackage", (".gpkg",), magic=(b"SQLite format 3",)),
     Format("CSV", "delimited:read_delimited", _TABLES, _is_text),
 )
 FORMATS = (
@@ -70,6 +81,7 @@ FORMATS = (
     Format("Spectral Evolution", "spectrometers:read_sed", (".sed",), _is_sed),
     Format("Spectra Vista", "spectrometers:read_sig", (".sig",), _is_sig),
     Format("ECOSTRESS", "archives:read_ecostress", (".txt",), _is_ecostress),
+    Format("JCAMP-DX", "jcamp_dx:read_jcamp", (".jdx", ".dx"), _begins("##TITLE *=")),
     Format("USGS", "archives:read_usgs", (".txt",), _begins(_USGS)),
     Format("RELAB", "archives:read_relab", (".asc", ".tab"), _is_relab),
     Format("ARTMO", "artmo:read_artmo", (".txt",), _is_artmo),
@@ -78,11 +90,27 @@ FORMATS = (
     *GENERAL_FORMATS,
 )
 FORMAT_NAMES = names_of(FORMATS)
+#: Instruments' formats that are only recognised: their suffixes, and their first bytes.
+_TO_EXPORT = (
+    ("Galactic SPC", (".spc",), ()),
+    ("Bruker OPUS", (), (b"\n\n\xfe\xfe",)),
+    ("Thermo OMNIC", (".spa", ".spg"), (b"Spectral Data File",)),
+    ("PerkinElmer", (".sp",), (b"PEPE",)),
+    ("Renishaw WiRE", (".wdf",), (b"WDF1",)),
+)
 
 
 def format_of(glimpse: Glimpse) -> Format | None:
     """The format that claims a file, if any does."""
     return next((each for each in FORMATS if each.claims(glimpse)), None)
+
+
+def why_unread(glimpse: Glimpse) -> str:
+    """What to say of a file that no format claims."""
+    for name, suffixes, start in _TO_EXPORT:
+        if glimpse.suffix in suffixes or glimpse.start.startswith(start):
+            return f"{glimpse.path}: it is a {name} file, which is not read. Export it as CSV."
+    return f"{glimpse.path}: not spectra in a known format ({FORMAT_NAMES})."
 
 
 def is_companion(glimpse: Glimpse) -> bool:

@@ -31,7 +31,9 @@ def read_sed(text: str, path: Path) -> Spectra:
     def find(pattern: str) -> int | None:
         return next((at for at, each in enumerate(labels) if re.match(pattern, each, re.I)), None)
 
-    axis, ratio = find("wvl|wavelength"), find(r"reflect|transmi|tgt\.?/ref")
+    # Where both are saved, the plain ratio is the one not corrected for the white panel.
+    ratios = map(find, (r"reflect(?!.*\(ref)", "transmi", r"tgt\.?/ref"))
+    axis, ratio = find("wvl|wavelength"), next((at for at in ratios if at is not None), None)
     target, white = find(r".*\(target|tgt\. "), find(r".*\(ref|ref\. ")
     if axis is None or len(labels) != table.shape[1] or (ratio is None and target is None):
         raise InputError(

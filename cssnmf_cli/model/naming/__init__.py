@@ -1,0 +1,1 @@
+"""Which spectrum of a library an endmember is."""
