@@ -52,6 +52,7 @@ _ANY_ROUTE = {
     "abundances",
     "endmembers",
     "library",
+    "classes",
     "standards",
     "seed",
     "baseline",

@@ -12,13 +12,13 @@ from cssnmf_cli.io.result.load import REPORT, Result, kind_of, load_result, reco
 from cssnmf_cli.io.result.model_files import load_model
 from cssnmf_cli.io.result.overview import MOST_CUBES_DRAWN, Overview, pixel_budget
 from cssnmf_cli.io.result.palette import Style
-from cssnmf_cli.report.library_matches import match_pictures
 from cssnmf_cli.report.amounts import measures
 from cssnmf_cli.report.changes import change_charts, change_maps
 from cssnmf_cli.report.charts import Abscissa, Chart, Series, chart
 from cssnmf_cli.report.cube_reading import CubeReading, read_cube
 from cssnmf_cli.report.cube_views import OTHER_CHANNELS, colour_bands, cube_views
 from cssnmf_cli.report.held_pixels import HeldPixels, fit_factors, held_bands, hold_pixels
+from cssnmf_cli.report.library_matches import match_pictures
 from cssnmf_cli.report.methods import citations, methods_paragraph
 from cssnmf_cli.report.packing import Packed
 from cssnmf_cli.report.pages import render, script, write_page

@@ -51,10 +51,10 @@ def test_a_poor_match_stays_unnamed_and_the_runners_up_are_shown(tmp_path):
     first, _, last = result.library_matches
     assert first["angle_degrees"] < 1 < first["runners_up"][0]["angle_degrees"]
     assert (last["name"], last["accepted"]) == ("flatter", False)
-    assert f"no close match: flatter at {last['angle_degrees']:.1f}" in printed
-    cards = read_page(result.folder / "report.html").all("card")
-    assert "; then paler" in cards[0].text
-    assert "No close match" in cards[2].text
+    assert "no clear match: flatter" in printed
+    cards = read_page(result.folder / "report.html").all("match")
+    assert "paler" in cards[0].text
+    assert "No clear match" in cards[2].text
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,8 @@ def awkward(tmp_path_factory):
 @pytest.mark.parametrize("name", ["report.html", "evaluation.html"])
 def test_names_stay_text_in_a_page(awkward, name):
     page = read_page(awkward.folder / name)
-    assert tuple(card.all("bdi")[0].text for card in page.all("card")) == AWKWARD
+    titles = tuple(card.all("bdi")[0].text for card in page.all("card"))
+    assert titles == AWKWARD * (2 if name == "report.html" else 1)  # and its match in the library
     assert name != "report.html" or page.all("h1")[0].text.endswith("a&amp;'b.hdr")
 
 

@@ -20,8 +20,9 @@ MAX_ANGLE_DEGREES = 5.73
 LEAST_SCORE = 0.65
 # Features whose root mean square is below this may be an instrument's, and must match closely.
 _FAINT, _LEAST_SCORE_IF_FAINT = 0.005, 0.9
-# Above this they are plain to see, and a match by shape must have some of them.
-_STRONG, _LEAST_SCORE_BY_SHAPE = 0.02, 0.5
+# Features are plain to see if that is above the first number, or if the largest is above the
+# second and is so many times their median, which is noise. A match by shape must then have them.
+_STRONG, _DEEP, _ABOVE_NOISE, _LEAST_SCORE_BY_SHAPE = 0.02, 0.03, 8, 0.5
 # The best distance is at most this share of every other material's. Many smooth materials are
 # alike, so a shape must be further ahead.
 _FEATURE_LEAD, _SHAPE_LEAD, _DARK_LEAD = 0.96, 0.6, 0.87
@@ -70,17 +71,17 @@ def matches(
     endmember takes its label from the first level at which the match is clear.
     """
     angles = np.degrees(np.arccos(cosines(endmembers, library)))
-    scores, theirs, strengths = None, None, np.zeros(len(endmembers))
+    scores, ours, theirs = None, endmembers, None
     if measure := Features.of(bands):
         ours, theirs = measure(endmembers), compressed(measure(library))
-        scores, strengths = cosines(compressed(ours), theirs), ours.std(axis=1)
+        scores = cosines(compressed(ours), theirs)
     brightness = np.linalg.norm(endmembers, axis=1)
     for k, spectrum in enumerate(endmembers):
         own = None if scores is None else scores[k]
         if brightness[k] < _DARK * brightness.max() and angles[k].min() > MAX_ANGLE_DEGREES:
             ways = [_among_the_dark(spectrum, library)]
         else:
-            ways = _ways(angles[k], own, strengths[k], theirs)
+            ways = _ways(angles[k], own, ours[k], theirs)
         way, labels, accepted = _decided(ways, levels)
         rows = _ranked(way.distances, labels)[0][: _RUNNERS_UP + 1]
         best, *others = (
@@ -101,18 +102,19 @@ def matches(
 
 
 def _ways(
-    angles: np.ndarray, scores: np.ndarray | None, strength: float, theirs: np.ndarray | None
+    angles: np.ndarray, scores: np.ndarray | None, ours: np.ndarray, theirs: np.ndarray | None
 ) -> list[_Evidence]:
     """The comparisons to try, the more telling one first."""
     shape = _Evidence("shape", angles, angles <= MAX_ANGLE_DEGREES, _SHAPE_LEAD)
     if scores is None:
         return [shape]
-    good = scores >= (LEAST_SCORE if strength > _FAINT else _LEAST_SCORE_IF_FAINT)
+    good = scores >= (LEAST_SCORE if ours.std() > _FAINT else _LEAST_SCORE_IF_FAINT)
     features = _Evidence("features", np.arccos(scores), good, _FEATURE_LEAD, theirs)
     if good.any():  # then the shape only chooses among those whose features are as good
         is_tied = _TIED * features.distances <= features.distances.min()
         return [features, shape._replace(good=shape.good & is_tied)]
-    if strength > _STRONG:
+    sizes = np.abs(ours)
+    if ours.std() > _STRONG or sizes.max() > max(_DEEP, _ABOVE_NOISE * float(np.median(sizes))):
         return [features, shape._replace(good=shape.good & (scores >= _LEAST_SCORE_BY_SHAPE))]
     return [shape]
 

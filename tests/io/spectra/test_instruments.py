@@ -57,6 +57,12 @@ def usgs(title, values):
     return f" splib07a Record=12: {title}\n" + lines(values)
 
 
+def jcamp(values):
+    head = "##TITLE=x\n##XUNITS=NANOMETERS\n##YFACTOR=1e-6 $$ a comment\n"
+    head += f"##FIRSTX={NM[0]}\n##LASTX={NM[-1]}\n##NPOINTS={len(NM)}\n##XYDATA=(X++(Y..Y))\n"
+    return head + lines(NM[: len(values)], values * 1e6, separator=" ") + "##END=\n"
+
+
 def geojson(*properties):
     features = [{"type": "Feature", "properties": each, "geometry": None} for each in properties]
     return json.dumps({"type": "FeatureCollection", "features": features})
@@ -70,6 +76,8 @@ FILES = {
     "ASD 1": {"x.asd": asd(b"ASD", "<f4", target=Y)},
     "sed": {"x.sed": sed("Wvl|Rad. (Ref.)|Rad. (Target)|Reflect. %", NM, WHITE, WHITE, 100 * Y)},
     "sed, fractions": {"x.sed": sed("Chan.#|Wvl|-log Reflect.|Reflect. [1.0]", Y, NM, 1 - Y, Y)},
+    "sed, two ratios": {"x.sed": sed("Wvl|Tgt./Ref. %|Reflect. %", NM, 102 * Y, 100 * Y)},
+    "JCAMP-DX": {"x.jdx": jcamp(Y)},
     "sig": {"x.sig": sig()},
     "sig, overlapping": {"x.sig": sig(np.r_[NM[:100], NM[90:200], NM[196:]])},
     "sig, decimal commas": {"x.sig": sig().replace("0.", "0,").replace("\n", "\r\n")},
@@ -197,3 +205,34 @@ def test_a_folder_of_several_instruments_is_one_library(tmp_path):
     (tmp_path / "soil/s10.asd").write_bytes(asd()[:900])
     with pytest.raises(InputError, match=r"s10\.asd.*cut short"):
         read_spectra(tmp_path)
+
+
+def test_a_very_dark_spectrum_in_percent(tmp_path):
+    (path := tmp_path / "a.txt").write_text(ecostress("nm", NM, "Reflectance (percent)", Y))
+    with pytest.warns(InputWarning, match="says percent"):
+        assert_allclose(read_spectra(path).values[0], Y / 100)
+
+
+def test_usgs_resolution_is_the_widths(tmp_path):
+    files = {"Wavelengths in microns": NM / 1e3, "Resolution in microns": np.full(len(NM), 0.0097)}
+    for title, values in (files | {"Alunite X1 BECKa AREF": Y}).items():
+        (tmp_path / f"s07_{title}.txt").write_text(usgs(title, values))
+    found = read_spectra(tmp_path)
+    assert found.names == ("Alunite X1",)
+    assert_allclose(found.fwhm_nm, 9.7)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("x.spc", b"\0K\1\0", "Galactic SPC.*Export"),
+        ("x.0", b"\n\n\xfe\xfe\0", "Bruker OPUS.*Export"),
+        ("x.jdx", jcamp(Y[:-9]).encode(), "JCAMP-DX's own checks"),
+    ],
+    ids=["SPC", "OPUS", "cut short"],
+)
+def test_laboratory_files_are_refused_by_name(tmp_path, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    for path in tmp_path / name, tmp_path:
+        with pytest.raises(InputError, match=cause):
+            read_spectra(path)

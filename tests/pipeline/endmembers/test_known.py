@@ -200,7 +200,7 @@ def test_regions_that_miss_the_cube_give_both_extents(tmp_path):
         ("--regions a --endmembers b", "give one or the other"),
         ("--known a --method spa", "does not apply to --method spa"),
         ("--regions a --preset jasper", "does not apply to --preset"),
-        ("--regions a --classes name", "--endmembers or --known"),
+        ("--classes name", "--endmembers, --known or --library"),
     ],
 )
 def test_options_that_contradict_are_wrong_usage(options, message):

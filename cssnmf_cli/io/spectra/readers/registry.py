@@ -102,6 +102,8 @@ _TO_EXPORT = (
 
 def format_of(glimpse: Glimpse) -> Format | None:
     """The format that claims a file, if any does."""
+    if any(glimpse.start.startswith(start) for *_, start in _TO_EXPORT):
+        return None
     return next((each for each in FORMATS if each.claims(glimpse)), None)
 
 

@@ -60,9 +60,6 @@ def from_columns(
     body = [Row(row.line, [row.cells[at] for at in kept]) for row in body]
     columns = parse_numbers(body, path).T
     axes = _find_axes(labels, columns, path)
-    # "Band" above 400.5, 410.2, ... or above 400, 410, ... names wavelengths.
-    if "band" in axes and "wavelength" not in axes and _are_no_band_numbers(columns[axes["band"]]):
-        axes["wavelength"] = axes.pop("band")
     for kind, at in axes.items():
         missing = np.isnan(columns[at])
         if missing.any() and not missing.all():
@@ -169,6 +166,9 @@ def _find_axes(labels: list[str], columns: np.ndarray, path: Path) -> dict[str, 
             raise InputError(f"{path}: it has two columns of {kind}. All spectra must share one.")
         if kind:
             axes[kind] = at
+    # "Band" above 400.5, 410.2, ... or above 400, 410, ... names wavelengths.
+    if "band" in axes and "wavelength" not in axes and _are_no_band_numbers(columns[axes["band"]]):
+        axes["wavelength"] = axes.pop("band")
     if 0 not in axes.values() and counts_bands(columns[0]):
         axes["count"] = 0
     first = min(set(range(len(labels) + 1)) - set(axes.values()))
