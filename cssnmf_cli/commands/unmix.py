@@ -8,7 +8,7 @@ import click
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.commands.shared.cube_options import cube_options
 from cssnmf_cli.commands.shared.help_sections import Decorator, SectionedCommand, section
-from cssnmf_cli.commands.shared.large_jobs import conclude, large_jobs
+from cssnmf_cli.commands.shared.large_jobs import conclude, large_jobs, with_a_core_for_compiling
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.formats import names_of
 from cssnmf_cli.io.cube.options import CubeOptions
@@ -201,14 +201,14 @@ def unmix(
     materials, and each one's maps go to DIR/<its stem>/. Nothing needs tuning: only -o is required.
     """
     try:
-        UnmixSettings.from_options(**settings)
+        kind = UnmixSettings.from_options(**settings).abundances
         Resources(threads, scheduler, tile_pixels)
     except InputError as error:
         raise click.UsageError(str(error)) from None
 
-    from cssnmf_cli import api
+    with with_a_core_for_compiling(threads, kind), console.progress_display() as progress:
+        from cssnmf_cli import api
 
-    with console.progress_display() as progress:
         result = api.unmix(
             cubes,
             output,

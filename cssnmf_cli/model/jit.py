@@ -2,8 +2,10 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,7 +30,10 @@ def kernel(function: Function) -> Function:
     """
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
-        dispatcher._cache = _OptionalCache(function)  # where `cache=True` puts Numba's own
+        try:
+            dispatcher._cache = _OptionalCache(function)  # where `cache=True` puts Numba's own
+        except (AttributeError, TypeError):  # Numba has changed the private parts that it builds on
+            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     return cast(Function, dispatcher)
 
 
@@ -38,15 +43,51 @@ def kernel_part(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, **only_inside)(function))
 
 
-class _OptionalCache(caching.FunctionCache):
+@contextmanager
+def compiled_elsewhere(dispatcher: Any, use: Callable[[], object]) -> Iterator[None]:
+    """If the kernel is not cached yet, let another process compile it while the block runs.
+
+    That process calls `use`, a function at a module's top level. Numba compiles on one thread,
+    and holds the interpreter's lock, so only a process can put a second core to that work.
+    """
+    cache = dispatcher._cache
+    if not isinstance(cache, _OptionalCache) or dispatcher.signatures or cache.has_any():
+        yield
+        return
+    code = (
+        f"import sys; sys.path[:] = {sys.path!r}; import {use.__module__} as m; m.{use.__name__}()"
+    )
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with suppress(OSError):
+        cache.compiler = subprocess.Popen([sys.executable, "-c", code], **quiet)
+    try:
+        yield
+    finally:
+        if cache.compiler:
+            cache.compiler.kill()
+            cache.compiler.wait()
+
+
+class _OptionalCache(getattr(caching, "FunctionCache", object)):  # type: ignore[misc]
     """Numba's cache, whose failures cost a compilation and nothing else."""
+
+    #: A process that is filling the cache, and is waited for.
+    compiler: subprocess.Popen | None = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
+    def has_any(self) -> bool:
+        """Whether the kernel has been compiled here before, for any types."""
+        with suppress(Exception):
+            return bool(self._cache_file._load_index())
+        return False
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if self.compiler:
+            self.compiler.wait()
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
@@ -59,7 +100,7 @@ class _OptionalCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):
+class _CheckedFiles(getattr(caching, "IndexDataCacheFile", object)):  # type: ignore[misc]
     """Data files that say what they were compiled from and for, under a checksum.
 
     Numba gives a data file the first number that is free in the index, and writes the index first,

@@ -117,3 +117,20 @@ def test_code_that_another_release_compiled_is_not_used(start, monkeypatch):
     start()(21)
     monkeypatch.setattr(jit, "__version__", "99")
     assert [compiles(start()), compiles(start())] == [True, False]
+
+
+def test_a_kernel_that_another_process_compiled_is_not_compiled_again(tmp_path):
+    (tmp_path / "ahead.py").write_text(
+        "from cssnmf_cli.model.jit import kernel\n"
+        "@kernel\ndef double(x):\n    return 2 * x\n"
+        "def use():\n    return double(1.0)\n"
+    )
+    code = (
+        "import ahead\nfrom cssnmf_cli.model.jit import compiled_elsewhere\n"
+        "with compiled_elsewhere(ahead.double, ahead.use):\n"
+        "    print(ahead.use(), len(ahead.double.stats.cache_hits))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["2.0", "1"], done.stderr

@@ -1,5 +1,6 @@
 """What `unmix` and `apply` share: the options for large jobs, and how a run ends."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
 import click
@@ -7,6 +8,8 @@ import click
 from cssnmf_cli.commands.shared.help_sections import section
 from cssnmf_cli.commands.shared.summary import summary
 from cssnmf_cli.errors import CssnmfError
+from cssnmf_cli.model.abundances.registry import KINDS
+from cssnmf_cli.pipeline.request import Resources
 
 if TYPE_CHECKING:
     from cssnmf_cli.io.result.load import Result
@@ -28,6 +31,15 @@ large_jobs = section(
         help="Read N pixels at a time, to save memory. The maps are the same.",
     ),
 )
+
+
+def with_a_core_for_compiling(threads: int | None, abundances: str) -> AbstractContextManager[None]:
+    """Only a command starts a process: a program that embeds Python may have no interpreter."""
+    if Resources(threads).thread_count < 2 or not KINDS[abundances].learns:
+        return nullcontext()
+    from cssnmf_cli.model.abundances.adaptive.warming import compiling_meanwhile
+
+    return compiling_meanwhile()
 
 
 def conclude(result: "Result") -> None:

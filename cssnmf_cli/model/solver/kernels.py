@@ -7,7 +7,7 @@ tiles of X are zero once similar columns are neighbours: those are flagged, and 
 
 import numpy as np
 
-from cssnmf_cli.model.jit import kernel
+from cssnmf_cli.model.jit import kernel, kernel_part
 from cssnmf_cli.model.solver import tile
 from cssnmf_cli.model.solver.tile import LANES, ROWS, SIZE
 
@@ -18,7 +18,7 @@ _NEWTON_PASSES = 50
 _AHEAD = 4
 
 
-@kernel
+@kernel_part
 def _solve_caps(
     Z: np.ndarray,
     offsets: np.ndarray,
@@ -125,7 +125,7 @@ def step_bands(
         diagonal_tile = top // LANES
         diagonal_start = top % LANES
 
-        count = 0
+        count = np.int64(0)  # a literal would have `_solve_caps` compiled twice
         for column in range(tiles):
             ahead = min(column + _AHEAD, tiles - 1)
             if X_live[band, ahead]:

@@ -22,7 +22,7 @@ from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_
 from cssnmf_cli.passes.survey import Survey, survey
 from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.endmembers.averaging import averaged_over
-from cssnmf_cli.pipeline.endmembers.rare_pixels import with_rare_pixels
+from cssnmf_cli.pipeline.endmembers.rare_pixels import scout, with_rare_pixels
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.pure_labels import PureLabels
 from cssnmf_cli.pipeline.request import UnmixSettings
@@ -75,9 +75,11 @@ def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
         require_memory(min(count, scene.pixel_count))
     except InputError:  # it may yet fit, if many pixels are not valid
         require_memory(min(count, survey(scene, 0).valid_pixels))
-    return survey(
-        scene, max(count, AUTOMATIC_SAMPLE) if method.untuned else count, settings.seed, stride
-    )
+    if not method.untuned:
+        return survey(scene, count, settings.seed, stride)
+    if settings.baseline or settings.mixing != "linear":  # the first pass comes before those
+        return survey(scene, max(count, AUTOMATIC_SAMPLE), settings.seed)
+    return survey(scene, max(count, AUTOMATIC_SAMPLE), settings.seed, scout=scout)
 
 
 def require_possible_rank(scene: Scene, rank: int | None, pixels: int | None = None) -> None:
@@ -112,7 +114,9 @@ def find_materials(
     )
     partial = surveyed.valid_pixels > len(sample)
     if method.untuned and partial:
-        sample, weights = with_rare_pixels(scene, sample, surveyed.valid_pixels, default)
+        sample, weights = with_rare_pixels(
+            scene, sample, surveyed.beside, surveyed.valid_pixels, default
+        )
         default = replace(default, weights=weights)
     try:
         extraction = (find or extract)(

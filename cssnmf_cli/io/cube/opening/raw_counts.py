@@ -1,5 +1,6 @@
 """A hint for a cube of raw counts that has a white and a dark beside it."""
 
+import functools
 import re
 import shlex
 from pathlib import Path
@@ -27,7 +28,7 @@ def hint_at_references(cube: Cube) -> None:
     if any(pattern.search(path.stem) for pattern in (_WHITE, _DARK, _CALIBRATED)):
         return
     try:
-        names = [each.name for each in path.parent.iterdir()]
+        names = _references_in(path.parent.absolute(), path.parent.stat().st_mtime_ns)
     except OSError:
         return
     white, dark = (_beside(path, names, pattern) for pattern in (_WHITE, _DARK))
@@ -36,6 +37,13 @@ def hint_at_references(cube: Cube) -> None:
             f"{cube.name}: it seems to hold raw counts, with a white and a dark beside it. "
             f"For reflectance, add {shlex.join(['--white', str(white), '--dark', str(dark)])}"
         )
+
+
+@functools.lru_cache(maxsize=16)
+def _references_in(folder: Path, modified_ns: int) -> list[str]:
+    """The names that may be of a white or a dark. A batch of thousands lists its folder once."""
+    names = (each.name for each in folder.iterdir())
+    return [name for name in names if _WHITE.search(name) or _DARK.search(name)]
 
 
 def _beside(path: Path, names: list[str], pattern: re.Pattern[str]) -> Path | None:

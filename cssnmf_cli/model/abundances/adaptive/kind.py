@@ -71,10 +71,11 @@ class Adaptive(Estimator):
         )
         members = [each.variants for each in materials] if has_classes else []
         pure = [each.examples for each in materials]
+        free = fit(endmembers[~shade].T, sample.T)[0].sum(axis=0)
         mixing = learn(
             endmembers, sample[: 0 if is_broad else None], members=members, pure=pure, shade=shade
         )
-        own, free = cls(endmembers, mixing), fit(endmembers[~shade].T, sample.T)[0].sum(axis=0)
+        own = cls(endmembers, mixing)
         if is_broad:
             own = own._for_broad_classes(materials, sample, free)
         else:

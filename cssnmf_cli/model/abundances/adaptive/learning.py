@@ -23,6 +23,8 @@ _BEYOND_EDGE = 1.25
 _CALIBRATIONS = 5
 # The usual least number for a variance to be known to a quarter.
 _PURE_FOR_VARIATION = 32
+# No laboratory prepares more samples than this for each material, and an image has far more.
+_SMALL_SET = 128
 # A scene's pure pixels hold some mixture, so the errors learned from them are overstated, and would
 # hide true fractions. A material in over a tenth of the pixels gets the benefit of the doubt: few
 # false traces can be added to its area, beside what it truly has.
@@ -132,8 +134,9 @@ def _examples(parts: Sequence[np.ndarray], averaged: bool) -> Examples:
 
 
 def _are_few(alone: np.ndarray) -> bool:
-    """Whether too few of the pixels are `alone` (n, r) with one material to show a variation."""
-    return bool(alone.sum() < _PURE_FOR_VARIATION * alone.shape[1])
+    """Whether it is a set of samples, of which too few are `alone` (n, r) to show a variation."""
+    count, rank = alone.shape
+    return bool(count < _SMALL_SET * rank and alone.sum() < _PURE_FOR_VARIATION * rank)
 
 
 def white_noise(E: np.ndarray, sample: np.ndarray) -> float:

@@ -10,7 +10,7 @@ once and every later step is one small product.
 
 import numpy as np
 
-from cssnmf_cli.model.jit import kernel
+from cssnmf_cli.model.jit import kernel, kernel_part
 
 #: Above this rank there are too many supports to keep a map for each.
 MAPPED_RANK = 12
@@ -45,7 +45,7 @@ def project(pixels: np.ndarray, Q: np.ndarray, coordinates: np.ndarray, rest: np
         rest[j] = max(energy, 0.0)
 
 
-@kernel
+@kernel_part
 def _answer(
     A: np.ndarray,
     support: np.ndarray,

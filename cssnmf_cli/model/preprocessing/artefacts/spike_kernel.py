@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cssnmf_cli.model.jit import kernel
+from cssnmf_cli.model.jit import kernel, kernel_part
 
 # A pixel with more sharp peaks than this has a spectrum of them.
 _MOST_SPIKES = 3
@@ -30,7 +30,8 @@ def replace_spikes(
             rises += row[band + 1] - row[band] > heights[band + 1]
         if not rises:
             continue
-        peaks = found = band = 0
+        peaks = found = 0
+        band = np.int64(0)  # a literal would have `_peak_at` compiled twice
         while band < bands:
             width, is_spike, level = _peak_at(row, band, heights[band], noise)
             peaks += width > 0
@@ -56,7 +57,7 @@ def replace_spikes(
     return despiked
 
 
-@kernel
+@kernel_part
 def _peak_at(row: np.ndarray, band: int, height: float, noise: float) -> tuple[int, bool, float]:
     """The width of a narrow peak that starts here or 0, if it is a spike, and the level beside."""
     last = len(row) - 1
@@ -79,7 +80,7 @@ def _peak_at(row: np.ndarray, band: int, height: float, noise: float) -> tuple[i
     return 0, False, 0.0
 
 
-@kernel
+@kernel_part
 def _refit(row: np.ndarray, places: np.ndarray, basis: np.ndarray) -> None:
     """Move the values at `places` to what the other bands predict."""
     weights = np.zeros(len(basis))

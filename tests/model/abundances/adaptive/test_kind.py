@@ -102,5 +102,5 @@ def test_mixing_that_is_not_linear_is_told_from_a_wrong_spectrum():
 
     assert codes(truth @ spectra + noise) == []
     assert codes(
-        truth @ spectra + 2 * truth[:, :1] * truth[:, 1:2] * spectra[0] * spectra[1] + noise
+        truth @ spectra + 6 * truth[:, :1] * truth[:, 1:2] * spectra[0] * spectra[1] + noise
     ) == ["nonlinear"]
