@@ -5,6 +5,7 @@ version 0.1.0 (`one`, `batch`) and of 0.2.0 (`adaptive`, and `merged`, an edit o
 is what surface.py printed. None is ever rewritten: a later release adds its own.
 """
 
+import ast
 import json
 import shutil
 from pathlib import Path
@@ -28,7 +29,17 @@ def copied(name, tmp_path):
 def test_everything_that_a_program_could_name_is_still_there(tmp_path):
     released = {fact for path in HERE.glob("*.txt") for fact in path.read_text().splitlines()}
     assert len(released) > 1000
-    assert not sorted(released - surface(SCENES, tmp_path))
+    present = surface(SCENES, tmp_path)
+    required = dict(fact.split(" requires ") for fact in present if " requires " in fact)
+
+    def only_asks_for_less(fact):
+        """An argument that has become optional breaks no call."""
+        name, _, then = fact.partition(" requires ")
+        if not then or name not in required:
+            return False
+        return set(ast.literal_eval(required[name])) < set(ast.literal_eval(then))
+
+    assert not sorted(fact for fact in released - present if not only_asks_for_less(fact))
 
 
 @pytest.mark.parametrize("name", ["one", "batch", "adaptive", "merged"])

@@ -71,12 +71,12 @@ class Cube:
     keep: tuple[str, ...] = field(default=(), repr=False)
     rules: Rules = field(default_factory=Rules, repr=False)
     part: Window | None = field(default=None, repr=False)
-    #: The row and column of the file at which the first pixel starts, and its side in those.
-    corner: tuple[int, int] = field(default=(0, 0), repr=False)
-    binning: int = field(default=1, repr=False)
     outlines: tuple[MarkedPixels, ...] = field(default=(), repr=False)
     outline_files: tuple[Path, ...] = field(default=(), repr=False)
     calibration: Calibration | None = field(default=None, repr=False)
+    #: The row and column of the file at which the first pixel starts, and its side in those.
+    corner: tuple[int, int] = field(default=(0, 0), repr=False)
+    binning: int = field(default=1, repr=False)
 
     @property
     def files(self) -> tuple[Path, ...]:
