@@ -130,6 +130,8 @@ def _endmembers(result: Result, record: RunRecord) -> Iterator[str]:
         yield f"The endmembers were extracted by {_METHODS[str(settings['method'])]}."
     elif any(each.origin == "found" for each in record.endmembers):
         yield f"{which} endmembers were extracted by cssnmf's automatic method."
+    if beyond := [each.name for each in record.endmembers if each.extrapolated]:
+        yield f"For lack of pure pixels, {_joined(beyond)} had to be extrapolated from mixtures."
     if choice := record.rank_choice:
         lowest, highest = choice.plausible or (choice.rank, choice.rank)
         others = f" ({lowest} to {highest} were plausible)" * (lowest < highest)
