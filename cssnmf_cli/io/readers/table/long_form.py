@@ -15,12 +15,19 @@ from cssnmf_cli.io.base.band_names import axis_in_names, natural_order
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
 from cssnmf_cli.io.base.units import unit_in
-from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text, parse_numbers
+from cssnmf_cli.io.containers.cells import (
+    Row,
+    cell_text,
+    check_width,
+    is_number,
+    is_text,
+    parse_numbers,
+)
 from cssnmf_cli.io.readers.adapted import open_with
 from cssnmf_cli.io.readers.plugins import CubeData
 from cssnmf_cli.io.readers.table.heading import BAND_AXIS, find_places, plain_name
 from cssnmf_cli.io.readers.table.pixel_grid import pixel_grid
-from cssnmf_cli.io.readers.table.rows import is_note, is_summary, numbers, pieces
+from cssnmf_cli.io.readers.table.rows import has_plain_points, is_note, is_summary, numbers, pieces
 from cssnmf_cli.model.bands import RAMAN
 from cssnmf_cli.notices import collected, warn
 
@@ -29,6 +36,8 @@ _VALUE = r"(\w+ )?(value|intensity|counts?|signal|reflectance|absorbance|radianc
 _WIDTHS = range(3, 9)
 # With fewer of its places' bands than this, a table is no cube that merely has gaps.
 _LEAST_FILLED = 0.4
+#: The distinct entries of the keys and the bands, each line's among them, and its value.
+_Parsed = tuple[list[np.ndarray], np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class _Columns:
     """`keys` tell the places apart. `is_named`: the header says which column has the bands.
 
     `counted` are those of the keys and the band that hold numbers. A line that lacks one is lost.
+    `is_plain`: the first lines are a map's, of numbers in which no point may part thousands.
     """
 
     first_line: int
@@ -45,6 +55,7 @@ class _Columns:
     value: int
     is_named: bool
     counted: list[int]
+    is_plain: bool
 
 
 def open_long_table(path: Path, first: list[Row], request: Request) -> Source | None:
@@ -107,12 +118,17 @@ def _find_columns(rows: list[Row]) -> _Columns | None:
     if not keys or not (is_stated or places * bands * _LEAST_FILLED <= len(body)):
         return None
     counted = [at for at in (*keys, band) if at in numeric]
-    return _Columns(body[0].line, names, keys, band, value, is_named, counted)
+    text = " ".join(cell for row in body for cell in row.cells)
+    is_plain = len(keys) > 1 and len(numeric) == width and has_plain_points(text)
+    return _Columns(body[0].line, names, keys, band, value, is_named, counted, is_plain)
 
 
 def _read(columns: _Columns, path: Path, variable: str | None) -> CubeData | None:
-    labels, codes, measured = _parse(columns, path)
-    _, first_lines, place = np.unique(codes[:, :-1], axis=0, return_index=True, return_inverse=True)
+    labels, codes, measured = _parse_plain(columns, path) or _parse(columns, path)
+    place = np.zeros(len(codes), int)
+    for distinct, code in zip(labels[:-1], codes.T, strict=False):
+        joined = place * len(distinct) + code
+        _, first_lines, place = np.unique(joined, return_index=True, return_inverse=True)
     band, sides = codes[:, -1], (len(first_lines), len(labels[-1]))
     is_repeated = len(np.unique(place * sides[1] + band)) < len(measured)
     if min(sides) < 2 and not (columns.is_named and sides[1] > 1):
@@ -141,8 +157,36 @@ def _read(columns: _Columns, path: Path, variable: str | None) -> CubeData | Non
     return cube
 
 
-def _parse(columns: _Columns, path: Path) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """The distinct entries of the keys and the bands, each line's among them, and its value."""
+def _parse_plain(columns: _Columns, path: Path) -> _Parsed | None:
+    """A map has millions of lines. If they are bare numbers, NumPy reads them ten times as fast."""
+    if not columns.is_plain:
+        return None
+    for delimiter in None, ",", ";":
+        try:
+            table = np.loadtxt(
+                path,
+                float,
+                None,
+                delimiter,
+                skiprows=columns.first_line - 1,
+                encoding="latin-1",
+                ndmin=2,
+            )
+        except ValueError:
+            continue
+        if table.shape[1] != len(columns.names) or not np.isfinite(table).all():
+            return None
+        labels, codes = [], []
+        for at in *columns.keys, columns.band:
+            distinct, first, code = np.unique(table[:, at], return_index=True, return_inverse=True)
+            in_file = np.argsort(first)
+            labels.append(np.array([*map(cell_text, distinct[in_file])]))
+            codes.append(np.argsort(in_file)[code])
+        return labels, np.array(codes).T, table[:, columns.value].astype(np.float32)
+    return None
+
+
+def _parse(columns: _Columns, path: Path) -> _Parsed:
     wanted, codes, measured = [*columns.keys, columns.band], [], []
     seen: list[dict[str, int]] = [{} for _ in wanted]
     with collected():  # a workbook has warned of its other sheets already

@@ -16,6 +16,11 @@ _WORKBOOK_STARTS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 _SUMMARY = re.compile(r"(?i)(grand )?totals?|sum|mean|average")
 
 
+def has_plain_points(text: str) -> bool:
+    """Whether any point in `text` is surely a decimal mark, or it has none."""
+    return "." not in text or bool(_SURELY_DECIMAL.search(text))
+
+
 def is_note(row: Row) -> bool:
     """Whether the row is only a remark."""
     return sum(map(bool, row.cells)) == 1 and not re.match(r"[-+.\d]", max(row.cells))
