@@ -131,8 +131,9 @@ def test_a_guess_is_said_and_can_be_corrected(tmp_path):
         " ".join(map(str, AXIS)),
         "band;shift\r\n"
         + "".join(f"{n};{v:.1f}\r\n".replace(".", ",") for n, v in enumerate(AXIS)),
+        "fwhm,note,Energy\n" + "".join(f"2,x,{each}\n" for each in AXIS),
     ],
-    ids=["column", "row", "numbered"],
+    ids=["column", "row", "numbered", "labelled"],
 )
 def test_wavelengths_from_a_list(tmp_path, text):
     (tmp_path / "w.txt").write_text(text)
@@ -167,6 +168,8 @@ def test_references_on_another_axis(data, name, quantity):
     cube = data(f"field/instruments/{name}")
     with warnings.catch_warnings(action="ignore"):
         result = unmix(cube, endmembers=cube.with_name("references.csv"), report=False)
-    assert result.bands.axis.quantity == quantity
+        named = unmix(cube, rank=3, library=cube.with_name("references.csv"), report=False)
+    assert result.bands.axis.quantity == named.bands.axis.quantity == quantity
+    assert sorted(named.names) == sorted(result.names)
     truth = np.load(cube.with_name("truth.npz"))["a"].reshape(result.abundances.shape)
     assert np.sqrt(np.mean((result.abundances - truth) ** 2)) < 0.06

@@ -84,7 +84,7 @@ def parse_shape(text: str) -> tuple[int, int]:
 def parse_span(text: str) -> tuple[float, float] | None:
     """Read `FIRST:LAST`; None for any other text, which is then a file's name."""
     number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
-    found = re.fullmatch(f"{number}:{number}", text)
+    found = re.fullmatch(f"{number}[-:]{number}", text)
     return (float(found[1]), float(found[2])) if found else None
 
 

@@ -72,11 +72,7 @@ def _on_bands(spectra: Spectra, bands: Bands) -> np.ndarray:
         want, have = on_one_scale(bands.axis, spectra.axis, "the cube", spectra.source)
         for name, bare, taken in ("the cube", bands.axis, want), ("it", spectra.axis, have):
             if bare.is_guessed and not taken.is_guessed:
-                warn(
-                    f"{spectra.source}: {name} gives no unit, so both are taken to be in "
-                    f"{want.label}. If that is wrong, give --spectral-unit, or label the spectra.",
-                    code="unit_guessed",
-                )
+                warn_of_shared_unit(spectra.source, name, want)
         return _by_axis(spectra.values, have, want, bands)
     if spectra.band_names:
         return _by_name(spectra, bands)
@@ -90,6 +86,16 @@ def _on_bands(spectra: Spectra, bands: Bands) -> np.ndarray:
             code="matched_by_position",
         )
     return values
+
+
+def warn_of_shared_unit(source: str, bare: str, axis: SpectralAxis | None) -> None:
+    """Say that the `bare` side, the cube or the spectra, took the other's unit."""
+    assert axis
+    warn(
+        f"{source}: {bare} gives no unit, so both are taken to be in {axis.label}. "
+        "If that is wrong, give --spectral-unit, or label the spectra.",
+        code="unit_guessed",
+    )
 
 
 def _widest_cover(known: np.ndarray) -> np.ndarray:

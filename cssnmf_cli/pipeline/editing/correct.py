@@ -116,6 +116,7 @@ def _edited_record(
     old, source = record_of(result), str(result.folder.absolute())
     mask = old.settings["mask"] if old.arguments is None else cube_options_of(old).mask
     arguments = [source, *plan.arguments(), *naming]
+    named_by = {"library": naming[1] if naming else library.source} if library else {}
     edit = EditEntry(
         source=source,
         source_command=old.command,
@@ -130,7 +131,7 @@ def _edited_record(
         command=shlex.join(["cssnmf", "edit", *arguments, "-o", "repeated"]),
         arguments=None if old.arguments is None else arguments,
         edits=[*old.edits, edit],
-        settings=old.settings | {"mask": str(mask) if mask else None},
+        settings=old.settings | {"mask": str(mask) if mask else None} | named_by,
         # With fewer materials, the rank is the user's.
         rank_choice=old.rank_choice if len(plan.groups) == result.rank else None,
     )

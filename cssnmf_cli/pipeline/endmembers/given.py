@@ -13,7 +13,7 @@ from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.units import on_one_scale
 from cssnmf_cli.io.result.record import RECORD, Stamp
 from cssnmf_cli.io.spectra.in_memory import spectra_in_memory
-from cssnmf_cli.io.spectra.onto_bands import match_to_bands
+from cssnmf_cli.io.spectra.onto_bands import match_to_bands, warn_of_shared_unit
 from cssnmf_cli.io.spectra.read import read_spectra
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.abundances.adaptive.shade import is_shade
@@ -123,6 +123,8 @@ def survey_with(
     """
     unscreened, survey = dict(scene.cubes), survey_for(scene, settings)
     if (spectra := given.endmembers or given.known) is None:
+        if (library := given.library) and _lend_unit(library, scene):
+            warn_of_shared_unit(library.source, "the cube", scene.bands.axis)
         return survey, given
     matched = match_to_bands(spectra, scene.bands, partial=True)
     if len(lacking := np.setdiff1d(scene.bands.band_numbers, np.asarray(matched.band_numbers))):
@@ -131,16 +133,23 @@ def survey_with(
             scene.cubes[number] = unscreened[number].without_bands(lacking, "not in the spectra")
         with collected():
             survey = survey_for(scene, settings)
-    for number, cube in scene.cubes.items():
-        if (own := cube.bands.axis) and own.is_guessed and spectra.axis:
-            axis = on_one_scale(own, spectra.axis, cube.name, spectra.source)[0]
-            if not axis.is_guessed:
-                scene.cubes[number] = replace(cube, bands=replace(cube.bands, axis=axis))
+    _lend_unit(spectra, scene)
     kept = np.isin(np.asarray(matched.band_numbers), scene.bands.band_numbers)
     matched = replace(matched, values=matched.values[:, kept])
     return survey, replace(
         given, endmembers=given.endmembers and matched, known=given.known and matched
     )
+
+
+def _lend_unit(spectra: Spectra, scene: Scene) -> bool:
+    """Give their unit to cubes that state none, if it fits better. Returns whether any took it."""
+    before = scene.bands.axis
+    for number, cube in scene.cubes.items():
+        if (own := cube.bands.axis) and own.is_guessed and spectra.axis:
+            axis = on_one_scale(own, spectra.axis, cube.name, spectra.source)[0]
+            if not axis.is_guessed:
+                scene.cubes[number] = replace(cube, bands=replace(cube.bands, axis=axis))
+    return scene.bands.axis is not before
 
 
 def factor_to_cube(spectra: np.ndarray, pixels: np.ndarray, what: str) -> float:

@@ -17,10 +17,13 @@ from cssnmf_cli.io.containers.cells import Row, check_width, is_number, parse_nu
 from cssnmf_cli.io.containers.envi_header import read_header
 from cssnmf_cli.io.cube.option_text import parse_span
 from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.io.spectra.table.axis import axis_kind
 from cssnmf_cli.model.bands import SpectralAxis
 from cssnmf_cli.notices import collected
 
 _TEXT = (".csv", ".tsv", ".txt", ".asc", ".dat", ".wvl", "")
+# A list has band numbers, positions and widths at most. A wider table holds spectra.
+_MOST_UNLABELLED = 3
 
 
 def with_given_axis(source: Source, options: CubeOptions, name: str) -> Source:
@@ -91,21 +94,32 @@ def _in_file(path: Path, count: int) -> SpectralAxis:
 
 
 def _in_list(rows: list[Row], path: Path) -> SpectralAxis | None:
-    """One row of numbers, or a column, with band numbers before it and widths after it or not."""
-    body = [row for row in rows if any(map(is_number, row.cells))]
-    if not body or (len(body) > 1 and len(body[0].cells) > 3):
+    """One row of numbers, or a column: that labelled as positions, or the first that is no count."""
+    start = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), None)
+    if start is None:
         return None
-    start = rows.index(body[0])
-    body, heading = rows[start:], " ".join(rows[start - 1].cells) if start else ""
-    check_width(body, len(body[0].cells), path)
-    table = parse_numbers(body, path)
-    columns = list(table if len(body) == 1 else table.T)
-    if len(columns) > 1 and (counts_bands(columns[0]) or re.match(r"(?i)band\W", heading)):
-        columns = columns[1:]
-    widths = columns[1] if columns[1:] and re.search("(?i)fwhm|width", heading) else None
-    is_labelled = re.match("(?i)spectral axis", heading)
-    unit = stated_unit(rows[start - 1].cells[0]) if is_labelled else unit_in(heading)
-    return SpectralAxis(columns[0], unit or "nm", widths, is_guessed=unit is None)
+    body, width = rows[start:], len(rows[start].cells)
+    if len(body) == 1:
+        body, width = [Row(body[0].line, [cell]) for cell in body[0].cells if is_number(cell)], 1
+    headers = [row.cells for row in rows[:start] if len(row.cells) == width]
+    kinds = {axis_kind(cell): at for cells in headers[::-1] for at, cell in enumerate(cells)}
+    if "wavelength" not in kinds and width > _MOST_UNLABELLED:
+        return None
+    check_width(body, width, path)
+
+    def column(at: int) -> np.ndarray:
+        return parse_numbers([Row(row.line, [row.cells[at]]) for row in body], path).ravel()
+
+    if (at := kinds.get("wavelength")) is None:
+        at = int(width > 1 and (kinds.get("band") == 0 or counts_bands(column(0))))
+    if np.isnan(values := column(at)).any():
+        raise InputError(
+            f"{path}, line {body[np.isnan(values).argmax()].line}: it has no position."
+        )
+    label = " ".join(cells[at] for cells in headers)
+    unit = stated_unit(label) if re.search(r"[(\[]|m/z", label) else unit_in(label)
+    widths = column(kinds["fwhm"]) if "fwhm" in kinds else None
+    return SpectralAxis(values, unit or "nm", widths, is_guessed=unit is None)
 
 
 def _of_other_file(path: Path, count: int) -> SpectralAxis | None:
