@@ -94,7 +94,7 @@ def _in_file(path: Path, count: int) -> SpectralAxis:
 
 
 def _in_list(rows: list[Row], path: Path) -> SpectralAxis | None:
-    """One row of numbers, or a column: that labelled as positions, or the first that is no count."""
+    """One row of numbers, or a column: the labelled one, or the first that is no count."""
     start = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), None)
     if start is None:
         return None
