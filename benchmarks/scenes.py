@@ -38,6 +38,19 @@ BEST_OF_SEVEN = {
     "salinas_a": 2.54,
 }
 REAL = (*PUBLIC_FILES, *BEST_OF_SEVEN)
+#: The sets of the folder `measured`, most of them from laboratories.
+MEASURED = (
+    "berlin_enmap",
+    "confocal_cells_a",
+    "eels_interface",
+    "houston_stadium",
+    "mir_polystyrene_solutions",
+    "powder_nontronite1",
+    "raman_sugars",
+    "relab_four_minerals",
+    "uvvis_metal_ions",
+    "xrd_rockjock",
+)
 # The library holds many samples of one mineral. Spectra this close are one material.
 _LEAST_ANGLE = np.radians(5)
 
@@ -67,7 +80,8 @@ def files_of(name: str) -> tuple[str, str]:
     """The cube and the reference of a real scene."""
     if name in PUBLIC_FILES:
         return PUBLIC_FILES[name][:2]
-    return f"scenes/{name}.mat", f"scenes/{name}.truth.mat"
+    folder = "measured" if name in MEASURED else "scenes"
+    return f"{folder}/{name}.mat", f"{folder}/{name}.truth.mat"
 
 
 @functools.cache
@@ -84,6 +98,12 @@ def public(name: str) -> Case:
     pixels = cube.read(Window(0, 0, cube.rows, cube.columns)).pixels
     reference = np.unique(spectra.values[held], axis=0)
     return Case(pixels.reshape(cube.rows, cube.columns, -1), reference, rank)
+
+
+def without_pure_samples(name: str) -> Case:
+    """A measured set without its samples of one material."""
+    case, pure = public(name), loadmat(data_path(files_of(name)[1]))["pure"].ravel()
+    return Case(case.pixels[pure == 0][:, None], case.reference, case.rank)
 
 
 def small_dark_lake(count: int, brightness: float) -> Case:

@@ -1,4 +1,4 @@
-"""The default against each of its targets: `make scoreboard`. Arguments name the parts to run."""
+"""The automatic method on known scenes: `make scoreboard`. Arguments name the parts to run."""
 
 import functools
 import itertools
@@ -15,17 +15,20 @@ import cssnmf_cli
 from benchmarks.names import names
 from benchmarks.scenes import (
     BEST_OF_SEVEN,
+    MEASURED,
     REAL,
     Case,
     eighteen_powders,
     mixture,
     public,
     small_dark_lake,
+    without_pure_pixels,
+    without_pure_samples,
 )
 from benchmarks.tables import print_table
 from cssnmf_cli.evaluation.metrics import EndmemberScores, score_endmembers
 from cssnmf_cli.model.endmembers.auto.constants import Constants
-from cssnmf_cli.model.endmembers.auto.convex import Proposal
+from cssnmf_cli.model.endmembers.auto.convex import Proposal, propose_by_convex_model
 from cssnmf_cli.model.endmembers.auto.groups import Groups
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
 from cssnmf_cli.model.endmembers.evidence import angles
@@ -54,6 +57,8 @@ _MEASURES: dict[str, Callable[[EndmemberScores], float]] = {
 _FLOOR = 0.5
 _LOST_DEGREES, _UNSTEADY_DEGREES = 15, 5
 _OUTLIERS = 8
+# About the last digit of a float32.
+_ROUNDING = 2e-7
 _SEEDS = range(2)
 
 
@@ -69,7 +74,7 @@ def at_true_rank(name: str) -> cssnmf_cli.Result:
 
 
 def extracted(case: Case, default: AutomaticMethod, rank: int | None) -> Extraction:
-    """What a variant of the default finds, with no pixel screened out before it."""
+    """What a variant of the method finds, with no pixel screened out before it."""
     with threadpool_limits(1):
         return extract(case.pixels.T, MethodSettings(rank=rank), default=default)
 
@@ -77,6 +82,10 @@ def extracted(case: Case, default: AutomaticMethod, rank: int | None) -> Extract
 def score(name: str, endmembers: np.ndarray) -> float:
     """A real scene's measure."""
     return _MEASURES[TARGETS[name][0]](score_endmembers(endmembers, public(name).reference))
+
+
+def mean_angle(endmembers: np.ndarray, case: Case) -> float:
+    return score_endmembers(endmembers, case.reference).sad_degrees
 
 
 def geometric_mean(degrees: Iterable[float]) -> float:
@@ -115,31 +124,77 @@ def workers() -> Iterator[Callable[..., Iterator]]:
 
 
 def _accuracy(name: str) -> list[object]:
-    case, endmembers = public(name), at_true_rank(name).endmembers
-    others = (
-        extracted(case, AutomaticMethod(propose=way), case.rank).W.T
-        for way in (by_spa, by_no_model)
-    )
-    sad = [score_endmembers(W, case.reference).sad_degrees for W in (endmembers, *others)]
-    return [
-        f"`{name}`",
-        case.rank,
-        TARGETS[name][0],
-        score(name, endmembers),
-        TARGETS[name][1],
-        *sad,
-    ]
+    case = public(name)
+    with warnings.catch_warnings(action="ignore"):
+        sspa = cssnmf_cli.unmix(
+            case.cube, rank=case.rank, method="sspa", threads=1, abundances="scaled"
+        )
+    sad = [mean_angle(each.endmembers, case) for each in (at_true_rank(name), sspa)]
+    rng = np.random.default_rng(0)
+    nudged = case.cube * (1 + _ROUNDING * rng.standard_normal(case.cube.shape))
+    again = unmixed(nudged.astype(np.float32), case.rank)
+    move = largest_move(again.endmembers, at_true_rank(name).endmembers)
+    choice = unmixed(case.cube, None).rank_choice
+    return [name, case.rank, *sad, move, choice["rank"], choice["clarity"], choice["plausible"]]
 
 
 def accuracy(each: Callable[..., Iterator]) -> None:
-    rows = dict(zip(REAL, each(_accuracy, REAL), strict=True))
-    means = [
-        [f"Geometric mean of {title}", "", "", "", target]
-        + [geometric_mean(rows[name][column] for name in names) for column in (-3, -2, -1)]
-        for title, names, target in (("the last eight", BEST_OF_SEVEN, 2.0), ("all", REAL, ""))
-    ]
-    header = ["Scene", "Rank", "Measure", "Score", "Target", "Mean SAD, °"]
-    print_table([*header, "With SPA's picks", "With every group"], [*rows.values(), *means])
+    """Every real set: the angles beside SSPA's, what rounding does, and the rank."""
+    rows = list(each(_accuracy, (*REAL, *MEASURED)))
+    table = [[f"`{name}`", *rest, "{} to {}".format(*ends)] for name, *rest, ends in rows]
+    for title, sets in (("the first 13", REAL), ("the last 10", MEASURED)):
+        means = [geometric_mean(row[at] for row in rows if row[0] in sets) for at in (2, 3)]
+        table.append([f"Geometric mean of {title}", "", *means, *[""] * 4])
+    header = ["Set", "Rank", "Mean SAD, °", "SSPA's, °", "Moved by rounding, °"]
+    print_table([*header, "Chosen rank", "Clarity", "Plausible"], table)
+    ranked = [(row[1], *row[-3:]) for row in rows if row[0] != "full"]
+    held = sum(low <= rank <= high for rank, *_, (low, high) in ranked)
+    width = np.median([high - low + 1 for *_, (low, high) in ranked])
+    clear = [rank == chosen for rank, chosen, clarity, _ in ranked if clarity == "clear"]
+    print(
+        f"The range holds the reference's rank on {held} of {len(ranked)}, with a median of "
+        f"{width:g} ranks. {len(clear)} are clear, {clear.count(False)} wrongly.\n"
+    )
+
+
+def _with_other_candidates(name: str) -> list[float]:
+    case, ways = public(name), (propose_by_convex_model, by_spa, by_no_model)
+    found = (extracted(case, AutomaticMethod(propose=way), case.rank) for way in ways)
+    return [mean_angle(one.W.T, case) for one in found]
+
+
+def convex_model(each: Callable[..., Iterator]) -> None:
+    """The geometric mean of the 13 scenes' angles, with other candidates for the search."""
+    means = [geometric_mean(sad) for sad in zip(*each(_with_other_candidates, REAL), strict=True)]
+    print_table(["The convex model's", "SPA's picks", "Every group"], [means])
+
+
+def extrapolation_scores(rank: int, snr: int, seed: int) -> tuple[float, list[float]]:
+    """The mean angle, and each extrapolated endmember's angle over its stated standard error."""
+    case = without_pure_pixels(rank, snr, seed)
+    found = extracted(case, AutomaticMethod(), rank)
+    errors = np.degrees(angles(found.W, case.reference.T).min(axis=1))
+    return mean_angle(found.W.T, case), [errors[t] / sd for t, sd in found.extrapolated.items()]
+
+
+def _without_pure_samples(name: str) -> list[object]:
+    case = without_pure_samples(name)
+    never = extract(case.pixels.T, MethodSettings(rank=case.rank, extrapolate="never"))
+    result = unmixed(case.cube, case.rank)
+    sad = [mean_angle(endmembers, case) for endmembers in (result.endmembers, never.W.T)]
+    return [f"`{name}`", *sad, sum(each["extrapolated"] for each in result.record["endmembers"])]
+
+
+def no_pure_pixels(each: Callable[..., Iterator]) -> None:
+    # The method was designed on the seeds 0 to 3.
+    cases = itertools.product(range(3, 9), (30, 40), range(4, 8))
+    sad, ratios = zip(*each(extrapolation_scores, *zip(*cases, strict=True)), strict=True)
+    covered = np.mean(np.concatenate(ratios) <= 2)
+    row = [len(sad), np.median(sad), max(sad), f"{100 * covered:.0f} %"]
+    print_table(["Mixtures", "Median SAD, °", "Worst", "Within two standard errors"], [row])
+    sets = ("uvvis_metal_ions", "mir_polystyrene_solutions", "raman_sugars", "powder_nontronite1")
+    header = ["Without pure samples", "Mean SAD, °", "With `never`", "Extrapolated"]
+    print_table(header, each(_without_pure_samples, sets))
 
 
 def lake_scores(count: int, brightness: float) -> tuple[float, float]:
@@ -183,28 +238,7 @@ def _steadiness(name: str) -> list[object]:
 
 def steadiness(each: Callable[..., Iterator]) -> None:
     header = ["Scene", "Flipped or transposed, with another seed, °", "Without a tenth, °"]
-    print_table([*header, "Doubts", "With one endmember too few"], each(_steadiness, REAL))
-
-
-def _rank_choice(name: str) -> dict[str, object]:
-    return unmixed(public(name).cube, None).rank_choice
-
-
-def ranks(each: Callable[..., Iterator]) -> None:
-    rows, held, widths, clear = [], 0, [], []
-    for name, choice in zip(RANKED, each(_rank_choice, RANKED), strict=True):
-        rank, (lowest, highest) = public(name).rank, choice["plausible"]
-        rows.append(
-            [f"`{name}`", rank, choice["rank"], choice["clarity"], f"{lowest} to {highest}"]
-        )
-        held += lowest <= rank <= highest
-        widths.append(highest - lowest + 1)
-        clear += [choice["rank"] == rank] * (choice["clarity"] == "clear")
-    print_table(["Scene", "Reference", "Chosen", "Clarity", "Plausible"], rows)
-    print(
-        f"The range holds the reference's rank on {held} of {len(rows)}, with a median of "
-        f"{np.median(widths):g} ranks. {len(clear)} are clear, {clear.count(False)} wrongly.\n"
-    )
+    print_table([*header, "Warnings", "With one endmember too few"], each(_steadiness, REAL))
 
 
 def mixture_score(rank: int, snr: int, seed: int) -> float:
@@ -230,7 +264,8 @@ def mixtures(each: Callable[..., Iterator]) -> None:
     print_table(["Noise", "Mean SAD, °", "Worst", "Within 1°", "Exact rank"], rows)
 
 
-PARTS = {part.__name__: part for part in (accuracy, hard_cases, steadiness, ranks, mixtures, names)}
+PARTS = {part.__name__: part for part in (accuracy, hard_cases, steadiness, mixtures, names)}
+PARTS |= {part.__name__: part for part in (no_pure_pixels, convex_model)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

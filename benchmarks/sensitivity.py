@@ -1,4 +1,4 @@
-"""Each constant of the default halved and doubled, and chosen with a scene left out."""
+"""Each constant of the automatic method halved and doubled, and chosen with a scene left out."""
 
 from dataclasses import asdict
 from typing import NamedTuple

@@ -22,6 +22,7 @@ from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_
 from cssnmf_cli.passes.survey import Survey, survey
 from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.endmembers.averaging import averaged_over
+from cssnmf_cli.pipeline.endmembers.neighbours import with_neighbours
 from cssnmf_cli.pipeline.endmembers.rare_pixels import scout, with_rare_pixels
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.pure_labels import PureLabels
@@ -118,9 +119,12 @@ def find_materials(
             scene, sample, surveyed.beside, surveyed.valid_pixels, default
         )
         default = replace(default, weights=weights)
+    width, searched = 1, sample.pixels
+    if method.untuned and method.refine:
+        width, searched = with_neighbours(scene, sample)
     try:
         extraction = (find or extract)(
-            sample.pixels.T,
+            searched.T,
             method,
             seed=settings.seed,
             threads=threads,
@@ -130,6 +134,9 @@ def find_materials(
     except InputError as error:
         raise InputError(f"{scene.name}: {error}.") from error
 
+    if width > 1:  # the rule for pure pixels is about means, and cannot judge a single pixel
+        choices = extraction.choices | Choices(neighbourhood=width)
+        extraction = replace(extraction, classify=None, choices=choices)
     is_mean = extraction.classify is not None and method.aggregate != "median"
     materials = _in_physical_units(extraction, sample.pixels, default.weights if is_mean else None)
     if is_mean and partial:

@@ -11,7 +11,6 @@ import numpy as np
 
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.diagnostics import CALIBRATION_DEGREES, Diagnostic
-from cssnmf_cli.model.endmembers.auto.constants import Constants
 from cssnmf_cli.model.endmembers.auto.simplex import Simplex, likeliest_simplex
 from cssnmf_cli.model.endmembers.auto.subspace import Subspace
 from cssnmf_cli.model.endmembers.extraction import Extraction
@@ -37,7 +36,6 @@ def with_corners_checked(
     found: Extraction,
     subspace: Subspace,
     settings: MethodSettings,
-    constants: Constants,
     progress: Progress,
 ) -> Extraction:
     """`found`, or pure samples that it passed over, or corners that no pixel reaches."""
@@ -49,7 +47,7 @@ def with_corners_checked(
     outside = subspace.outside(V.T @ found.W)
     # Noise alone takes a pure pixel this far outside, along the r - 1 directions across it.
     by_noise = math.sqrt(r - 1)
-    is_linear = subspace.is_white or subspace.gap > constants.apart
+    is_linear = subspace.is_linear
     if is_linear and outside > max(_OUTSIDE, by_noise):
         sets = [_samples_like(subspace, each) for each in _rim(subspace)]
         W = aggregate(M, sets, how)

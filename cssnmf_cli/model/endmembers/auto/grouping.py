@@ -17,11 +17,11 @@ def group_pixels(Y: np.ndarray, brightness: np.ndarray, count: int) -> np.ndarra
     """
     if Y.shape[1] <= count:
         return np.arange(Y.shape[1])
-    rows = np.ascontiguousarray(Y.T, np.float32)
+    rows = np.ascontiguousarray(Y.T)  # in float32, rounding would choose between near means
     centres, labels = spread_centres(rows, brightness, count)
     step = max(1, _BLOCK_VALUES // count)
     for _ in range(_LLOYD_STEPS):
-        means = group_means(Y, labels, brightness).astype(np.float32)
+        means = group_means(Y, labels, brightness)
         halves = np.square(means).sum(axis=0) / 2
         for start in range(0, len(rows), step):
             nearness = rows[start : start + step] @ means

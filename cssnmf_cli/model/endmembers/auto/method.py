@@ -71,7 +71,7 @@ class AutomaticMethod:
         proposal = self.propose(groups, r, settings, self._solving, threads, progress)
         found = extract_at_rank(M, groups, proposal, settings, self.constants, progress)
         (subspace,) = Subspace.at_each(groups.pixels, range(r, r + 1))
-        found = with_corners_checked(M, found, subspace, settings, self.constants, progress)
+        found = with_corners_checked(M, found, subspace, settings, progress)
         outliers = int(np.count_nonzero(M.any(axis=0)) - groups.pixels.copies.sum())
         choices = found.choices | Choices(
             extrapolate=settings.extrapolate or "auto", outliers=outliers

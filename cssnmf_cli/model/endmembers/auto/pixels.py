@@ -17,6 +17,8 @@ _BRIGHT = 0.95
 # With more bands than this, subspace iteration is cheaper than their covariance.
 _MANY_BANDS = 400
 _PASSES = 3
+# Spectra that differ by this share are one, rounded differently. Three sums tell others apart.
+_EQUAL, _SUMS = 3e-6, 3
 _BLOCK_VALUES = 2**19
 
 
@@ -56,9 +58,8 @@ class Pixels:
         columns = np.flatnonzero(lengths > 0)
         if not len(columns):
             raise InputError("every spectrum is zero")
-        mark = np.einsum("i,ij->j", np.sqrt(np.arange(2, len(M) + 2)), M, dtype=np.float64)
         _, first, twin, copies = np.unique(
-            (lengths + 1j * mark)[columns],
+            _equal_columns(M, lengths, columns),
             return_index=True,
             return_inverse=True,
             return_counts=True,
@@ -114,6 +115,21 @@ def unit_blocks(M: np.ndarray, columns: np.ndarray) -> Iterator[tuple[slice, np.
         block = np.asarray(M.T[columns[part]], np.float64)
         block /= np.sqrt(np.einsum("ij,ij->i", block, block))[:, None]
         yield part, block
+
+
+def _equal_columns(M: np.ndarray, lengths: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A label for each of those columns, which rises with its length. Equal columns share one.
+
+    They are equal if their lengths, and a few fixed random sums of their bands, agree to rounding.
+    """
+    sums = np.random.default_rng(0).standard_normal((_SUMS, len(M)))
+    marks = np.vstack([block @ sums.T for _, block in unit_blocks(M, columns)])
+    labels = np.zeros(len(columns), np.intp)
+    for key in (np.log(lengths[columns]), *marks.T):
+        order = np.lexsort([key, labels])
+        is_new = (np.diff(key[order]) > _EQUAL) | (np.diff(labels[order]) > 0)
+        labels[order] = np.append(0, is_new.cumsum())
+    return labels
 
 
 def _leading_directions(

@@ -1,8 +1,20 @@
 """Choosing the number of materials.
 
-Endmembers are added one at a time, and each addition gives evidence of being a material. Real
-materials nest, so a stricter and a laxer demand on that evidence bound the plausible ranks. Where
-pixels are mixtures and noise and nothing else, the directions above the noise are counted instead.
+Endmembers are added one at a time. The evidence that the r-th is a material is
+
+    E_r = max(log(f_(r-1) / f_r), 0) * min(h_r / alike, apart)^1.5 * c_r^0.5 / evidence,
+
+where f_r is the misfit of loss.py, h_r the least angle from an endmember to the others' cone, and
+c_r, at most one, the share of the scene that the new one dominates over `_COMMON`. `alike`, `apart`
+and `evidence` are in constants.py. The rank is the R that maximises
+
+    sum over r <= R of (E_r - d),    with the demand d = 1.
+
+Real materials nest, so a stricter and a laxer demand bound the plausible ranks.
+
+That measures differences in degrees, as suits materials that vary. Those that do not can be told
+apart at any angle above the noise, and then the singular values give the rank: see signal.py, and
+`ranks_at_gaps` in subspace.py.
 """
 
 import math
@@ -18,6 +30,7 @@ from cssnmf_cli.model.endmembers.auto.loss import Loss
 from cssnmf_cli.model.endmembers.auto.purity import Purity
 from cssnmf_cli.model.endmembers.auto.search import exchanged, gaps, with_one_more
 from cssnmf_cli.model.endmembers.auto.signal import Signal
+from cssnmf_cli.model.endmembers.auto.subspace import ranks_at_gaps
 from cssnmf_cli.model.endmembers.extraction import RankChoice
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.progress import Progress, Step
@@ -35,6 +48,8 @@ _COMMON = 0.05
 FOREIGN = math.radians(30)
 # How many times the next endmembers' evidence the last one's is, if the rank is clear or fair.
 _CLEAR, _FAIR = 8, 1.5
+# The powers in E_r, which were fitted. The hint, for the plausible ranks, minds rarity less.
+_DISTINCT_POWER, _COMMON_POWER, _HINT_POWER = 1.5, 0.5, 0.25
 # The least fall in the logarithm of the misfit that a faint material makes in clean data.
 _FAINT = 0.1
 
@@ -48,8 +63,7 @@ class Stage:
     gain
         The fall in the logarithm of the misfit.
     evidence
-        The gain over what is demanded. It counts for more if no endmember is near a mixture of the
-        others, and for less if the new one is rare or its pixels disagree.
+        E_r. Its c_r is smaller if the new endmember's pixels disagree.
     hint
         The same, with rarity held less against it.
     area, angle
@@ -70,7 +84,7 @@ def next_stage(loss: Loss, before: np.ndarray, turns: int | None) -> Stage:
     W = exchanged(loss, with_one_more(loss, before), turns)[0].W
     gain = math.log(loss.misfit(before) / loss.misfit(W))
     distinct = min(heights(W).min() / math.radians(constants.alike), constants.apart)
-    strength = max(gain, 0) * float(distinct) ** 1.5 / constants.evidence
+    strength = max(gain, 0) * float(distinct) ** _DISTINCT_POWER / constants.evidence
 
     new = np.argmax(gaps(W, before))
     pure = loss.members(W)[new] * groups.area
@@ -80,7 +94,8 @@ def next_stage(loss: Loss, before: np.ndarray, turns: int | None) -> Stage:
     common = min(float(dominated / groups.area.sum() / scatter**2 / _COMMON), 1)
     if angle > FOREIGN and pure.sum() / scatter >= 2 * constants.support:
         common = 1
-    return Stage(W, gain, strength * common**0.5, strength * common**0.25, pure.sum(), angle)
+    evidence, hint = strength * common**_COMMON_POWER, strength * common**_HINT_POWER
+    return Stage(W, gain, evidence, hint, pure.sum(), angle)
 
 
 def choose_rank(
@@ -95,6 +110,8 @@ def choose_rank(
     `candidates` gives the groups that may become endmembers at a rank.
     """
     most = max(1, min(groups.span, len(groups), _CEILINGS[-1]))
+    at_gaps = ranks_at_gaps(groups.pixels, min(most, _CEILINGS[1]), constants.support)
+    gap = max(at_gaps, default=0)
     stages: list[Stage] = []
     errors: list[float] = []
     for stage, error in _grow(groups, candidates, constants, most):
@@ -104,7 +121,8 @@ def choose_rank(
         # Directions that end well above the noise are likely all materials, however many.
         if signal.margin > constants.apart or signal.directions <= max(2 * goal, _CEILINGS[0]):
             goal = max(goal, signal.directions)
-        # Among many materials, one more may mend little although much is left unexplained.
+        goal = max(goal, gap)
+        # Among many materials, one more may gain little although much is left unexplained.
         if groups.variability(len(stages)) > math.radians(constants.alike) / 2:
             goal = 2 * goal + _RANKS_BEYOND
         goal = min(goal + max(_REACH[clarity], _RANKS_BEYOND), most)
@@ -112,6 +130,8 @@ def choose_rank(
         if len(stages) >= goal:
             break
     rank, clarity = _verdict(stages)
+    if clarity == "clear" and gap != rank:  # it takes two independent signs
+        clarity = "fair"
     lowest = max(_best([each.evidence for each in stages], _STRICT), min(rank, 2))
     highest = _best([each.hint for each in stages], _LAX)
     highest = min(max(highest, rank), rank + _REACH[clarity])
@@ -121,6 +141,10 @@ def choose_rank(
         clarity = "clear" if sure else "fair"
         lowest = signal.directions if sure else min(rank, signal.directions)
         rank = highest = signal.directions
+    # One direction beyond a rank that has a gap too is likely a material's variation.
+    if gap > rank + (rank > 2 and rank in at_gaps):
+        rank, clarity, lowest, highest = gap, "fair", max(rank, gap - _REACH["fair"]), gap + 1
+    highest = max(min(highest, most), gap, rank)
     runner_up = rank - 1 if lowest < rank else rank + 1 if highest > rank else None
     ranks = list(range(1, len(stages) + 1))
     return RankChoice(rank, runner_up, clarity, ranks, errors, (lowest, highest))

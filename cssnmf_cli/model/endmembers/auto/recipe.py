@@ -20,6 +20,9 @@ from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.model.spa import corners_of
 from cssnmf_cli.progress import Progress
 
+# Far above rounding, and too small to outweigh any real difference.
+_TIE_BREAK = 0.01
+
 
 def extract_at_rank(
     M: np.ndarray,
@@ -80,6 +83,9 @@ def _starts(loss: Loss, proposal: Proposal) -> list[np.ndarray]:
     """The means of the clusters, and the corners of the candidates."""
     groups, r = loss.groups, len(proposal.clusters)
     means = [loss.points.Y[:, own] @ groups.light[own] for own in proposal.clusters]
-    corners = corners_of(loss.candidates / np.sqrt(groups.tolerance[proposal.candidates]), r)
+    # Unit spectra of one tolerance tie as SPA's first pick, and rounding would choose among them.
+    from_middle = np.linalg.norm(loss.candidates - loss.candidates.mean(axis=1)[:, None], axis=0)
+    lengths = (1 + _TIE_BREAK * from_middle) / np.sqrt(groups.tolerance[proposal.candidates])
+    corners = corners_of(loss.candidates * lengths, r)
     starts = unit_columns(np.column_stack(means)), loss.candidates[:, corners]
     return [start for start in starts if start.shape[1] == r]

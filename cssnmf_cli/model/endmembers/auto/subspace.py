@@ -13,6 +13,14 @@ from cssnmf_cli.model.linalg import unit_columns
 _WHITE = 1.3
 # With fewer spectra than this for each direction, those directions have taken up the noise too.
 _SPECTRA_PER_DIRECTION = 3
+# Searching many ranks for a gap takes more, or the last few spectra make one by chance.
+_SPECTRA_PER_DIRECTION_SOUGHT = 5
+# Among fewer spectra, a pure sample or two make up most of a direction, just as a stray does.
+_MANY_SPECTRA = 100
+# Where materials vary, the spreads fall gradually: after the third, no real image that we have
+# has a gap of 3. Beside white noise half as much will do, if it is a step out of the noise's own
+# spreads, which differ by a few percent.
+_CLEAR_GAP, _STEP = 3.0, 1.1
 
 
 @dataclass(frozen=True)
@@ -96,8 +104,38 @@ class Subspace:
         weakest, following = self.spreads[self.rank - 1 : self.rank + 1]
         return math.sqrt(1 + (weakest**2 - following**2) / self.noise**2)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the pixels are r-dimensional, as mixtures of r constant spectra are."""
+        return self.is_white or self.gap > _CLEAR_GAP
+
     def outside(self, W: np.ndarray) -> float:
         """The pixels' root-mean-square angle to the cone of W (r, r), over `noise`."""
         Y = self.Y
         errors = np.einsum("ij,ij->j", Y, Y) - cone_fit(unit_columns(W), Y)[1]
         return math.sqrt(max(np.average(errors, weights=self.pixels.energy), 0)) / self.noise
+
+
+def ranks_at_gaps(pixels: Pixels, most: int, support: int) -> list[int]:
+    """The ranks, up to `most`, after which the spreads drop at once, in rising order."""
+    clear, faint = [0], [0]
+    for each in Subspace.at_each(_without_strays(pixels, most + 1, support), range(1, most + 1)):
+        r = each.rank
+        weakest, following = each.spreads[r - 1 : r + 1]
+        is_told = each.shows_noise and each.count >= _SPECTRA_PER_DIRECTION_SOUGHT * r
+        if is_told and each.gap > _CLEAR_GAP / 2 and weakest > _STEP * following:
+            clear += [r] * (each.gap > _CLEAR_GAP)
+            faint += [r] * each.is_white
+    # The mean spectrum and one contrast stand out in most data, so a gap there settles nothing.
+    return sorted({*clear[1:], *(faint[1:] if clear[-1] <= 2 else ())})
+
+
+def _without_strays(pixels: Pixels, directions: int, support: int) -> Pixels:
+    """Without the pixels that, being fewer than `support`, make up most of a direction."""
+    if len(pixels) < _MANY_SPECTRA:
+        return pixels
+    Q = principal_spreads(pixels.Y, pixels.energy)[0][:, :directions]
+    shares = np.square(Q.T @ pixels.Y) * pixels.energy
+    largest = np.argpartition(-shares, support)[:, : support - 1]
+    is_theirs = 2 * np.take_along_axis(shares, largest, 1).sum(axis=1) > shares.sum(axis=1)
+    return pixels.take(np.delete(np.arange(len(pixels)), largest[is_theirs].ravel()))
