@@ -126,7 +126,7 @@ class MethodSettings:
 
     @property
     def untuned(self) -> bool:
-        """Whether this is the default: CSSNMF with its choices made from the data."""
+        """Whether this is the automatic method: CSSNMF with its choices made from the data."""
         return self.method == "cssnmf" and self.recipe == "auto"
 
     def over(self, defaults: Stage) -> Stage:

@@ -1,1 +1,1 @@
-"""The default: CSSNMF with every choice made from the data. docs/default.md explains it."""
+"""The automatic method: CSSNMF with every choice made from the data. See docs/default.md."""

@@ -1,27 +1,28 @@
-"""The default's constants. `make sensitivity` halves and doubles each."""
+"""The search's constants. `make sensitivity` halves and doubles each."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Constants:
-    """Below, the variability is the angular spread that the rank leaves unexplained.
+    """Below, the within-material spread is the largest angular spread that the rank leaves.
 
     Attributes
     ----------
     sample
-        The groups of like pixels that the convex model sees.
+        The groups of similar pixels that the convex model sees.
     support
         The fewest pixels that make a material, where there are many.
     apart
-        What "clearly" means: so many times the noise, the variability or the usual spacing.
+        What "clearly" means: so many times the noise, that spread or the usual spacing.
     alike
         The degrees by which one material varies in a real scene.
     darkness
         The most that darkness multiplies a pixel's expected error by. Without a limit, water could
         be left unexplained at no cost.
     purity
-        A pure set's squared radius, over the variability times the endmember's height.
+        A pure set's squared radius, over the product of the within-material spread and the
+        endmember's angle to the other endmembers' cone.
     distance
         The weight in the loss of the pixels' angles to their nearest endmember.
     penalty

@@ -1,4 +1,4 @@
-"""Splitting the pixels into groups of like ones, with nothing left to chance."""
+"""Splitting the pixels into groups of similar ones, with nothing left to chance."""
 
 import numpy as np
 import scipy.sparse

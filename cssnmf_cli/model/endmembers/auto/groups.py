@@ -1,4 +1,4 @@
-"""The scene in brief: a few hundred groups of like pixels, and the error to expect of each."""
+"""The scene in brief: a few hundred groups of similar pixels, and the error to expect of each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ _BLOCK_VALUES = 2**20
 
 @dataclass(frozen=True)
 class Groups:
-    """Groups of like `pixels`.
+    """Groups of similar `pixels`.
 
     Attributes
     ----------
@@ -94,8 +94,8 @@ class Groups:
         """How many dimensions the pixels have, beyond rounding."""
         return int(np.count_nonzero(self.spreads > _ROUNDING * self.spreads[0]))
 
-    def variability(self, r: int) -> float:
-        """The largest angular spread that r endmembers must leave unexplained."""
+    def spread_beyond(self, r: int) -> float:
+        """The within-material spread: the largest that r endmembers must leave unexplained."""
         return max(float(self.spreads[r]) if r < len(self.spreads) else 0.0, SMALLEST_ANGLE)
 
     def directions(self, k: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The default method. Nothing outside this folder imports any other of its files."""
+"""The automatic method. Nothing outside this folder imports any other of its files."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ from cssnmf_cli.progress import Progress
 
 @dataclass(frozen=True, eq=False)
 class AutomaticMethod:
-    """The default, with what it is told about the matrix M (m, n) that it will be given.
+    """The method, with what it is told about the matrix M (m, n) that it will be given.
 
     It draws nothing at random, and the order of M's columns does not matter.
 

@@ -1,8 +1,9 @@
 """Which pixels are pure: the rule, and moving endmembers to the means of their pure pixels.
 
 A pixel is pure when the other endmembers explain only a small angle of it. That radius is midway,
-on a log scale, between the scene's variability and the endmember's height over the others: wide
-enough to average a material's variants, and narrow on clean data, where it would take in mixtures.
+on a log scale, between the within-material spread v and the endmember's angle h to the others'
+cone: sqrt(purity v h). That is wide enough to average a material's variants, and narrow on clean
+data, where it would take in mixtures.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from cssnmf_cli.model.endmembers.auto.pixels import SMALLEST_ANGLE, Pixels, weig
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.model.projection import quick_coordinates
 
-# Endmembers that move by less than this share of the variability are at rest.
+# Endmembers that move by less than this share of the within-material spread are at rest.
 _AT_REST = 0.03
 
 
@@ -46,9 +47,9 @@ class Points:
 
 @dataclass(frozen=True)
 class Purity:
-    """How to draw pure sets. `angle`, in radians, replaces the radius that follows the data."""
+    """How to draw pure sets, given the within-material `spread`. `angle` replaces their radius."""
 
-    variability: float
+    spread: float
     constants: Constants
     angle: float | None = None
 
@@ -60,8 +61,8 @@ class Purity:
         # A few spectra cannot show that a neighbour is a variant and not a mixture.
         nearest = np.bincount((points.Y.T @ W).argmax(axis=1), area, r)
         plenty = np.clip(nearest / self.constants.support**2, SMALLEST_ANGLE, 1)
-        spacing = np.maximum(heights(W), self.variability)
-        return np.sqrt(self.constants.purity * self.variability * spacing * plenty)
+        spacing = np.maximum(heights(W), self.spread)
+        return np.sqrt(self.constants.purity * self.spread * spacing * plenty)
 
     def labels(self, W: np.ndarray, radii: np.ndarray, points: Points) -> np.ndarray:
         """Each point's 1-based endmember, or 0 if it is not pure."""
@@ -70,7 +71,7 @@ class Purity:
         along = np.maximum(cosines[np.arange(len(nearest)), nearest], 0) ** 2
         limit = radii[nearest] ** 2
         if not self.angle:  # a bound within a pixel's noise would select on that noise
-            limit *= np.maximum(1, points.noise / self.variability)
+            limit *= np.maximum(1, points.noise / self.spread)
             limit = np.maximum(limit, W.shape[1] * points.noise**2)
         # Pixels beyond an endmember have no impurity. This keeps the strangest of them out.
         distance = points.norms - along
@@ -93,7 +94,7 @@ class Purity:
         """W after moving each endmember to the mean of its pure set, at most `rounds` times."""
         for _ in range(rounds):
             W, before = unit_columns(points.Y @ (self.members(W, points, area) * light).T), W
-            if np.abs(W - before).max() < _AT_REST * self.variability:
+            if np.abs(W - before).max() < _AT_REST * self.spread:
                 break
         return W
 

@@ -123,7 +123,7 @@ def choose_rank(
             goal = max(goal, signal.directions)
         goal = max(goal, gap)
         # Among many materials, one more may gain little although much is left unexplained.
-        if groups.variability(len(stages)) > math.radians(constants.alike) / 2:
+        if groups.spread_beyond(len(stages)) > math.radians(constants.alike) / 2:
             goal = 2 * goal + _RANKS_BEYOND
         goal = min(goal + max(_REACH[clarity], _RANKS_BEYOND), most)
         progress(Step("Choosing the rank", len(stages), max(goal, len(stages))))
@@ -190,7 +190,7 @@ def _grow(
         stage, Y = Stage(unit_columns(Q.T @ spectra)), Q.T @ groups.pixels.Y
         for r in range(first, ceiling + 1):
             if r > 1:
-                loss = Loss(groups, Q, offered, Purity(groups.variability(r), constants))
+                loss = Loss(groups, Q, offered, Purity(groups.spread_beyond(r), constants))
                 stage = next_stage(loss, stage.W, None if r <= _CEILINGS[0] else 1)
             explained = np.average(cone_fit(stage.W, Y)[1], weights=groups.pixels.energy)
             yield stage, math.sqrt(max(1 - explained, 0))

@@ -1,4 +1,4 @@
-"""The default at a known rank: choose the endmembers, draw their pure sets, and say what is odd."""
+"""The search at a known rank: choose the endmembers, draw their pure sets, and say what is odd."""
 
 import math
 
@@ -35,14 +35,14 @@ def extract_at_rank(
     """Find an endmember of M (m, n) for each cluster of the `proposal`."""
     r, pixels = len(proposal.clusters), groups.pixels
     angle = settings.purity_angle and math.radians(settings.purity_angle)
-    purity = Purity(groups.variability(r), constants, angle)
+    purity = Purity(groups.spread_beyond(r), constants, angle)
     Q = groups.directions(r + constants.spare_directions)
     loss = Loss(groups, Q, proposal.candidates, purity)
     best = finalists(loss, _starts(loss, proposal), progress)
     diagnostics = []
     if r < min(groups.span, len(groups)):
         higher = Loss(
-            groups, Q, proposal.candidates, Purity(groups.variability(r + 1), constants, angle)
+            groups, Q, proposal.candidates, Purity(groups.spread_beyond(r + 1), constants, angle)
         )
         more = next_stage(higher, best[0].W, turns=1)
         # One more endmember can part two materials that no single exchange could.
@@ -70,7 +70,7 @@ def extract_at_rank(
     how = settings.aggregate or "mean"
     choices = proposal.choices | Choices(
         aggregate=how,
-        variability_degrees=math.degrees(purity.variability),
+        variability_degrees=math.degrees(purity.spread),
         purity_angle=math.degrees(purity.radii(W, loss.points, groups.area).mean()),
     )
     endmembers = aggregate(M, sets, how)

@@ -1,6 +1,9 @@
 """The default's targets on real scenes, and on mixtures of real spectra."""
 
+import numpy as np
 import pytest
+from scipy.io import loadmat
+from scipy.optimize import nnls
 
 from benchmarks import scoreboard
 from benchmarks.scenes import (
@@ -9,8 +12,10 @@ from benchmarks.scenes import (
     USGS,
     files_of,
     public,
+    without_pure_samples,
 )
 from cssnmf_cli.evaluation.metrics import score_endmembers
+from cssnmf_cli.model.endmembers.evidence import angles
 
 
 @pytest.fixture
@@ -88,3 +93,33 @@ def test_mixtures_of_minerals(data, rank, snr):
 def test_a_lone_pixel_of_another_mineral_takes_no_endmember(data):
     data(USGS)
     assert scoreboard.mixture_score(8, 25, 0) <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("powder_nontronite1", 1), ("raman_sugars", 2), ("confocal_cells_a", 19)]
+)
+def test_pure_samples_that_are_few_or_noisy(scene, name, limit):
+    case = scene(name)
+    assert scoreboard.mean_angle(scoreboard.at_true_rank(name).endmembers, case) <= limit
+
+
+def test_five_sugars_on_one_background_give_their_number_and_fractions(scene, data):
+    case, truth = scene("raman_sugars"), loadmat(data(files_of("raman_sugars")[1]))
+    found = scoreboard.unmixed(case.cube, None).endmembers
+    assert len(found) == 5
+    found = found[angles(case.reference.T, found.T).argmin(axis=1)]
+    found *= (np.linalg.norm(case.reference, axis=1) / np.linalg.norm(found, axis=1))[:, None]
+    weights = np.array([nnls(found.T, pixel)[0] for pixel in case.pixels])
+    errors = weights / weights.sum(axis=1, keepdims=True) - truth["A"].reshape(-1, 5)
+    assert np.sqrt(np.mean(errors[truth["pure"].ravel() == 0] ** 2)) <= 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("uvvis_metal_ions", 6), ("mir_polystyrene_solutions", 10)]
+)
+def test_solutions_without_their_pure_samples(scene, name, limit):
+    scene(name)
+    case = without_pure_samples(name)
+    result = scoreboard.unmixed(case.cube, case.rank)
+    assert scoreboard.mean_angle(result.endmembers, case) <= limit
+    assert any(each["extrapolated"] for each in result.record["endmembers"])
