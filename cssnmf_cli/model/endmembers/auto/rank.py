@@ -14,7 +14,7 @@ Real materials nest, so a stricter and a laxer demand bound the plausible ranks.
 
 That measures differences in degrees, as suits materials that vary. Those that do not can be told
 apart at any angle above the noise, and then the singular values give the rank: see signal.py, and
-`ranks_at_gaps` in subspace.py.
+`at_gaps` in subspace.py.
 """
 
 import math
@@ -30,7 +30,7 @@ from cssnmf_cli.model.endmembers.auto.loss import Loss
 from cssnmf_cli.model.endmembers.auto.purity import Purity
 from cssnmf_cli.model.endmembers.auto.search import exchanged, gaps, with_one_more
 from cssnmf_cli.model.endmembers.auto.signal import Signal
-from cssnmf_cli.model.endmembers.auto.subspace import ranks_at_gaps
+from cssnmf_cli.model.endmembers.auto.subspace import Subspace, at_gaps
 from cssnmf_cli.model.endmembers.extraction import RankChoice
 from cssnmf_cli.model.linalg import unit_columns
 from cssnmf_cli.progress import Progress, Step
@@ -110,8 +110,8 @@ def choose_rank(
     `candidates` gives the groups that may become endmembers at a rank.
     """
     most = max(1, min(groups.span, len(groups), _CEILINGS[-1]))
-    at_gaps = ranks_at_gaps(groups.pixels, min(most, _CEILINGS[1]), constants.support)
-    gap = max(at_gaps, default=0)
+    subspaces = at_gaps(groups.pixels, min(most, _CEILINGS[1]), constants.support)
+    gap = max(subspaces, default=0)
     stages: list[Stage] = []
     errors: list[float] = []
     for stage, error in _grow(groups, candidates, constants, most):
@@ -130,7 +130,7 @@ def choose_rank(
         if len(stages) >= goal:
             break
     rank, clarity = _verdict(stages)
-    if clarity == "clear" and gap != rank:  # it takes two independent signs
+    if clarity == "clear" and rank not in subspaces:  # it takes two independent signs
         clarity = "fair"
     lowest = max(_best([each.evidence for each in stages], _STRICT), min(rank, 2))
     highest = _best([each.hint for each in stages], _LAX)
@@ -142,12 +142,24 @@ def choose_rank(
         lowest = signal.directions if sure else min(rank, signal.directions)
         rank = highest = signal.directions
     # One direction beyond a rank that has a gap too is likely a material's variation.
-    if gap > rank + (rank > 2 and rank in at_gaps):
+    if gap > rank + (rank > 2 and rank in subspaces):
         rank, clarity, lowest, highest = gap, "fair", max(rank, gap - _REACH["fair"]), gap + 1
-    highest = max(min(highest, most), gap, rank)
+    elif 0 < gap < rank and _adds_no_direction(stages[rank - 1].W, subspaces[gap], constants):
+        rank, clarity, lowest, highest = gap, "fair", gap, gap + 1
+    lowest, highest = min(lowest, gap) if gap > 2 else lowest, max(min(highest, most), gap, rank)
     runner_up = rank - 1 if lowest < rank else rank + 1 if highest > rank else None
     ranks = list(range(1, len(stages) + 1))
     return RankChoice(rank, runner_up, clarity, ranks, errors, (lowest, highest))
+
+
+def _adds_no_direction(W: np.ndarray, subspace: Subspace, constants: Constants) -> bool:
+    """Whether the endmembers W span no more than a subspace that leaves only noise.
+
+    Without pure pixels a simplex has its corners cut off, and each cut gives several more. A rare
+    material may be missing from the subspace too, but it has a direction of its own.
+    """
+    further = np.linalg.svd(W, compute_uv=False)[subspace.rank]
+    return subspace.is_white and further < constants.apart * subspace.noise * math.sqrt(len(W))
 
 
 def _verdict(stages: list[Stage]) -> tuple[int, str]:

@@ -116,18 +116,20 @@ class Subspace:
         return math.sqrt(max(np.average(errors, weights=self.pixels.energy), 0)) / self.noise
 
 
-def ranks_at_gaps(pixels: Pixels, most: int, support: int) -> list[int]:
-    """The ranks, up to `most`, after which the spreads drop at once, in rising order."""
-    clear, faint = [0], [0]
+def at_gaps(pixels: Pixels, most: int, support: int) -> dict[int, Subspace]:
+    """By rank, up to `most`, the subspaces after which the spreads drop at once."""
+    found = {}
     for each in Subspace.at_each(_without_strays(pixels, most + 1, support), range(1, most + 1)):
         r = each.rank
         weakest, following = each.spreads[r - 1 : r + 1]
         is_told = each.shows_noise and each.count >= _SPECTRA_PER_DIRECTION_SOUGHT * r
-        if is_told and each.gap > _CLEAR_GAP / 2 and weakest > _STEP * following:
-            clear += [r] * (each.gap > _CLEAR_GAP)
-            faint += [r] * each.is_white
-    # The mean spectrum and one contrast stand out in most data, so a gap there settles nothing.
-    return sorted({*clear[1:], *(faint[1:] if clear[-1] <= 2 else ())})
+        least = _CLEAR_GAP / 2 if each.is_white else _CLEAR_GAP
+        if is_told and each.gap > least and weakest > _STEP * following:
+            found[r] = each
+    # Well after a clear gap, a faint one ends the materials' variation. But the mean spectrum and
+    # one contrast stand out in most data, so a gap there settles nothing.
+    clear = max((r for r, each in found.items() if each.gap > _CLEAR_GAP), default=0)
+    return {r: each for r, each in found.items() if clear <= 2 or r <= clear + 1}
 
 
 def _without_strays(pixels: Pixels, directions: int, support: int) -> Pixels:

@@ -116,3 +116,7 @@ def test_rounding_moves_no_endmember():
     first, rng = find(M, 6), np.random.default_rng(0)
     again = find((M * (1 + 2e-7 * rng.standard_normal(M.shape))).astype(np.float32), 6)
     assert angles(again, first.W).max() < 0.01
+
+
+def test_the_cut_corners_of_a_simplex_are_not_counted_as_materials():
+    assert find(capped(spectra(3), 300)).rank_choice.rank == 3
