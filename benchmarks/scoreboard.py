@@ -190,8 +190,9 @@ def no_pure_pixels(each: Callable[..., Iterator]) -> None:
     cases = itertools.product(range(3, 9), (30, 40), range(4, 8))
     sad, ratios = zip(*each(extrapolation_scores, *zip(*cases, strict=True)), strict=True)
     covered = np.mean(np.concatenate(ratios) <= 2)
-    row = [len(sad), np.median(sad), max(sad), f"{100 * covered:.0f} %"]
-    print_table(["Mixtures", "Median SAD, °", "Worst", "Within two standard errors"], [row])
+    good = f"{np.sum(np.less(sad, 3.5))} of {len(sad)}"
+    row = [np.median(sad), max(sad), good, f"{100 * covered:.0f} %"]
+    print_table(["Median SAD, °", "Worst", "Under 3.5°", "Within two standard errors"], [row])
     sets = ("uvvis_metal_ions", "mir_polystyrene_solutions", "raman_sugars", "powder_nontronite1")
     header = ["Without pure samples", "Mean SAD, °", "With `never`", "Extrapolated"]
     print_table(header, each(_without_pure_samples, sets))
