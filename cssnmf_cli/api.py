@@ -18,7 +18,9 @@ from cssnmf_cli.io.cube.open import open_cube
 from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.io.result import load
 from cssnmf_cli.io.result.overview import Overview
+from cssnmf_cli.keywords import in_keywords
 from cssnmf_cli.labelled import split_batch
+from cssnmf_cli.notices import worded_by
 from cssnmf_cli.pipeline.editing.plan import Material, Plan
 from cssnmf_cli.pipeline.job import CubeSource, Destination, Job
 from cssnmf_cli.pipeline.request import Resources, UnmixSettings
@@ -256,7 +258,8 @@ def _written(
     """What `write` puts in `output`, or else in a folder that lasts as long as the result."""
 
     def run(destination: Destination) -> Result:
-        write(destination)
+        with worded_by(in_keywords):
+            write(destination)
         return load_result(destination.folder)
 
     report, overwrite = checked_flag("report", report), checked_flag("overwrite", overwrite)
@@ -267,7 +270,7 @@ def _written(
         return run(Destination(Path(output), overwrite, resume, _write_report if report else None))
     home = TemporaryFolder()
     try:
-        result = run(Destination(home.path / "result"))
+        result = run(Destination(home.path / "result", is_temporary=True))
     except BaseException:
         home.remove()
         raise

@@ -1,4 +1,4 @@
-"""The untuned default as a scikit-learn transformer, for any nonnegative matrix."""
+"""The automatic method as a scikit-learn transformer, for any nonnegative matrix."""
 
 from numbers import Integral
 from typing import Any, Self, TypeAlias

@@ -5,7 +5,7 @@ Python's own filters are shared by all threads, so two runs could not each colle
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -27,6 +27,23 @@ class Notice:
 _collector: ContextVar[list[Notice] | None] = ContextVar("cssnmf_notices", default=None)
 
 
+_wording: ContextVar[Callable[[str], str] | None] = ContextVar("cssnmf_wording", default=None)
+
+
+@contextmanager
+def worded_by(wording: Callable[[str], str]) -> Iterator[None]:
+    """Reword the block's warnings for its caller, unless an outer block has chosen the words."""
+    token = _wording.set(_wording.get() or wording)
+    try:
+        yield
+    finally:
+        _wording.reset(token)
+
+
+def _for_caller(message: str) -> str:
+    return (_wording.get() or str)(message)
+
+
 def warn(
     message: str, category: type[CssnmfWarning] = InputWarning, *, code: str = "input"
 ) -> None:
@@ -37,7 +54,7 @@ def warn(
 def issue(notice: Notice) -> None:
     """Hand `notice` to the innermost `collected` block, or else to Python's `warnings`."""
     if (found := _collector.get()) is None:
-        warnings.warn(notice.message, notice.category, stacklevel=3)
+        warnings.warn(_for_caller(notice.message), notice.category, stacklevel=3)
     else:
         found.append(notice)
 

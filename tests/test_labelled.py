@@ -10,6 +10,7 @@ import xarray as xr
 from affine import Affine
 
 from cssnmf_cli import CubeOptions, InputError, unmix
+from cssnmf_cli.keywords import in_keywords
 from tests.io.cube_files import write_raster
 from tests.pipeline import scenes
 
@@ -107,3 +108,29 @@ def test_a_bad_option_is_refused_by_its_name(name, value):
 def test_a_bad_argument_is_refused_by_its_name(name, value):
     with pytest.raises(InputError, match=name):
         unmix(CUBE, **{name: value})
+
+
+@pytest.mark.parametrize(
+    ("message", "wanted"),
+    [
+        ("Try --rank 5.", "Try rank=5."),
+        ("Ignore it with --baseline.", "Ignore it with baseline=True."),
+        (
+            "near --scale 2.58e-05 --offset -0.181.",
+            "near CubeOptions(scale=2.58e-05, offset=-0.181).",
+        ),
+        ("give --keep fill,spikes.", "give CubeOptions(keep='fill,spikes')."),
+        ("with --regions or --mixing intimate", "with regions=... or mixing='intimate'"),
+        ("them: cssnmf edit /tmp/a -o /tmp/b --merge 1,3", "them: edit(result, merge=[(1, 3)])"),
+        ("/data/a--rank.tif: left out", "/data/a--rank.tif: left out"),
+    ],
+)
+def test_a_warning_in_python_names_the_keyword(message, wanted):
+    assert in_keywords(message) == wanted
+
+
+def test_a_warning_in_python_names_no_temporary_folder():
+    twins = np.vstack([scenes.spectra(), 1.01 * scenes.spectra()[0] + 0.003])
+    with pytest.warns(UserWarning, match=r"edit\(result, merge=\[\(1, 4\)\]\)$"):
+        result = unmix(scenes.mixture(), endmembers=twins)
+    assert str(result.folder) not in result.warnings[0] + result._repr_html_()

@@ -13,7 +13,7 @@ PACKAGE = ROOT / "cssnmf_cli"
 #: A module may import from its own layer, or from any after it. A name also covers what lies
 #: below it and has no entry of its own; every folder has one.
 LAYERS = """
-    __main__ commands commands.shared estimator api labelled experiments report evaluation
+    __main__ commands commands.shared estimator api labelled experiments report keywords evaluation
     simulation
     pipeline.editing pipeline pipeline.endmembers pipeline.abundances
     pipeline.inputs pipeline.draft pipeline.pure_labels pipeline.job pipeline.request

@@ -23,7 +23,7 @@ COMMANDS = {
     "apply": "Map other cubes with the model of a result.",
     "edit": "Merge, drop or rename a result's materials.",
     "info": "Show how a file is understood.",
-    "evaluate": "Score a result against reference endmembers.",
+    "evaluate": "Score a result against measured fractions or reference spectra.",
     "subsample": "Copy some of a cube's pixels to a smaller cube.",
     "simulate": "Make up a cube whose materials are known.",
     "fetch": "Download the scenes of the CSSNMF paper.",

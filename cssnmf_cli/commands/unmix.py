@@ -18,6 +18,17 @@ from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.pipeline.request import CHOICES, Resources, UnmixSettings, flag
 
 _PATH = click.Path(path_type=Path, readable=False)
+# What the short help shows.
+_EVERYDAY = {
+    name: title
+    for title, names in {
+        "Options": "output rank overwrite",
+        "What you know": "library endmembers classes known regions standards",
+        "Before unmixing": "baseline mixing scale offset bin white dark",
+        "What to use": "clip exclude_nm exclude_mask",
+    }.items()
+    for name in names.split()
+}
 
 
 def _choice(name: str, text: str) -> Decorator:
@@ -42,6 +53,7 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
 
 @click.command(
     cls=SectionedCommand,
+    everyday=_EVERYDAY,
     epilog=f"Formats of cubes: {names_of(FORMATS)}.\n\n"
     f"Formats of spectra, in a file or a folder: {FORMAT_NAMES}.",
 )
@@ -97,8 +109,7 @@ def _count_or_word(ctx: click.Context, option: click.Parameter, text: str | None
     ),
     _choice(
         "mixing",
-        "linear (default): materials lie side by side. intimate: they are mixed as a powder is, so "
-        "reflectance is unmixed as Hapke's single-scattering albedo.",
+        "intimate: the materials are mixed as in a powder (Hapke's model). Default: linear.",
     ),
     click.option(
         "--angles",
@@ -193,12 +204,11 @@ def unmix(
     \b
     Examples:
       cssnmf unmix scene.hdr -o result
-      cssnmf unmix scene.tif -o result -r 5 --exclude-nm 1340-1450,1790-1960
-      cssnmf unmix june.tif july.tif -o season
+      cssnmf unmix scene.tif -o named -r 5 --library usgs.sli
+      cssnmf unmix scene.tif -o cover --endmembers library.sli --classes cover
 
-    DIR gets each material's spectrum (endmembers.csv), map (abundances.tif, with uncertainty.tif)
-    and area (areas.csv), and report.html to open in a browser. Several cubes share one set of
-    materials, and each one's maps go to DIR/<its stem>/. Nothing needs tuning: only -o is required.
+    Only -o is required. Open DIR/report.html to see the result. Several cubes share one set of
+    materials. To map further cubes with the same model, use `cssnmf apply`.
     """
     try:
         kind = UnmixSettings.from_options(**settings).abundances

@@ -19,7 +19,7 @@ from cssnmf_cli.pipeline.request import Resources, UnmixSettings
 from cssnmf_cli.pipeline.run import unmix_cubes
 from cssnmf_cli.progress import Progress
 
-METHODS = {"cssnmf": "CSSNMF", "spa": "SPA", "sspa": "SSPA", "default": "Untuned default"}
+METHODS = {"cssnmf": "CSSNMF", "spa": "SPA", "sspa": "SSPA", "default": "Automatic method"}
 
 
 class Published(NamedTuple):

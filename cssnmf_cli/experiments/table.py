@@ -8,7 +8,7 @@ from cssnmf_cli.experiments.paper_scenes import METHODS, Benchmark, Outcome
 _PAPER_TIMES = {"cssnmf": "10-30 min", "spa": "a few s", "sspa": "a few s"}
 _HEAD = "| Scene | Method | Error % | d_W % | SSIM | Time |\n|---|---|--:|--:|--:|--:|"
 _NOTE = (
-    "The paper's figures are in brackets. The untuned default is told the rank and nothing else;\n"
+    "The paper's figures are in brackets. The automatic method is told the rank and nothing else;\n"
     "its SSIM is of fractions that sum to one. Each error is of the pixels as scaled for that fit."
 )
 

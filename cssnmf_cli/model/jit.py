@@ -92,7 +92,7 @@ class _OptionalCache(getattr(caching, "FunctionCache", object)):  # type: ignore
             return super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
-                self.flush()  # an empty index, so that the next save mends the cache
+                self.flush()  # an empty index, so that the next save repairs the cache
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

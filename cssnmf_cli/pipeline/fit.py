@@ -71,8 +71,8 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
 
             model = with_standards(model, settings.standards, scene, record.inputs)
         elif model.estimator:  # with standards, the intervals come from measured errors
-            doubts = model.estimator.diagnostics(sample)
-            model = replace(model, diagnostics=(*model.diagnostics, *doubts))
+            signs = model.estimator.diagnostics(sample)
+            model = replace(model, diagnostics=(*model.diagnostics, *signs))
 
     draft = Draft(model, with_provenance(record, model, found.provenance), pure)
     return draft.with_inputs(with_accounts(record.inputs, survey.accounts))

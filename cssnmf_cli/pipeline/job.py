@@ -32,6 +32,7 @@ class Destination:
     overwrite: bool = False
     resume: bool = False
     add_files: Callable[[Path, dict[int, Cube], dict[int, Overview]], None] | None = None
+    is_temporary: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,8 @@ def publish(site: Site, draft: Draft) -> None:
     with site.journal.phase("maps"):
         draft = _most_abundant_first(site, draft)
         model = draft.model
-        for notice in worded(diagnose(draft), draft, destination.folder):
+        folder = None if destination.is_temporary else destination.folder
+        for notice in worded(diagnose(draft), draft, folder):
             issue(notice)
         save_model(stage, model)
         for entry in draft.done:

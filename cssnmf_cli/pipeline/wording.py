@@ -156,8 +156,11 @@ WORDINGS = {
 RESULT_CODES = frozenset(WORDINGS)
 
 
-def worded(diagnostics: Sequence[Diagnostic], draft: Draft, folder: Path) -> list[Notice]:
-    """The warnings for the result in `folder`. No two of them give opposite advice."""
+def worded(diagnostics: Sequence[Diagnostic], draft: Draft, folder: Path | None) -> list[Notice]:
+    """The warnings for the result, which is in `folder` or else in a temporary one.
+
+    No two of them give opposite advice.
+    """
     known = [each for each in diagnostics if each.code in WORDINGS]  # a later version has more
     needs_more = any(WORDINGS[each.code].points_to == "more" for each in known)
     return [
@@ -177,13 +180,13 @@ def method_doubts(draft: Draft) -> list[MethodDoubt]:
     doubts = []
     for each in draft.model.diagnostics:
         index = each.materials[0] if each.materials else None
-        for notice in worded([each], draft, Path()):
+        for notice in worded([each], draft, None):
             text = notice.message.removeprefix("" if index is None else f"{notice.materials[0]} ")
             doubts.append(MethodDoubt(text, index, each.code, dict(each.figures)))
     return doubts
 
 
-def _message(diagnostic: Diagnostic, draft: Draft, folder: Path, needs_more: bool) -> str:
+def _message(diagnostic: Diagnostic, draft: Draft, folder: Path | None, needs_more: bool) -> str:
     wording, rank = WORDINGS[diagnostic.code], draft.model.rank
     advice = wording.advice
     if wording.points_to == "more":
@@ -195,7 +198,7 @@ def _message(diagnostic: Diagnostic, draft: Draft, folder: Path, needs_more: boo
     return f"{wording.seen} {advice}".format_map(_context(diagnostic, draft, folder)).strip()
 
 
-def _context(diagnostic: Diagnostic, draft: Draft, folder: Path) -> dict[str, Any]:
+def _context(diagnostic: Diagnostic, draft: Draft, folder: Path | None) -> dict[str, Any]:
     figures: dict[str, Any] = dict(diagnostic.figures)
     names = [draft.model.names[index] for index in diagnostic.materials]
     numbers = ",".join(str(index + 1) for index in diagnostic.materials)
@@ -219,8 +222,13 @@ def _context(diagnostic: Diagnostic, draft: Draft, folder: Path) -> dict[str, An
             "names": " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])),
             "up_to": "up to " * (len(names) > 2),
             "s": "s" * (figures.get("pixels") != 1),
-            "merge": shlex.join(merge),
+            "merge": shlex.join(merge) if folder else merge_call(numbers),
             "plausible": f", and {lowest} to {highest} are plausible" * (lowest != highest),
             "other_cause": cause and f"{cause}, or ",
         }
     )
+
+
+def merge_call(numbers: str) -> str:
+    """The Python that merges the materials with these numbers, which commas part."""
+    return f"edit(result, merge=[({numbers.replace(',', ', ')})])"

@@ -16,6 +16,7 @@ from cssnmf_cli.io.result.load import Result, kind_of
 from cssnmf_cli.io.result.map_files import MapReader
 from cssnmf_cli.io.result.overview import pixel_budget, upper_limit
 from cssnmf_cli.io.result.palette import Style
+from cssnmf_cli.keywords import in_keywords
 from cssnmf_cli.report.amounts import measures
 from cssnmf_cli.report.charts import Abscissa
 from cssnmf_cli.report.pages import cube_name, render
@@ -38,7 +39,8 @@ class _NotebookFigure(Figure):
 
 def summary_html(result: Result) -> str:
     """The materials, their amounts and the warnings. Every name in it is escaped."""
-    return render("summary.html", result, measures=measures(result))
+    warnings = [in_keywords(text) for text in result.record["doubts"]]
+    return render("summary.html", result, measures=measures(result), warnings=warnings)
 
 
 def draw_result(result: Result, cube: int | None = None) -> Figure:

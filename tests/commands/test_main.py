@@ -6,10 +6,11 @@ import sys
 import sysconfig
 import warnings
 
+import click
 import pytest
 
 from cssnmf_cli import InputError, InputWarning, __version__, api
-from cssnmf_cli.commands.main import COMMANDS
+from cssnmf_cli.commands.main import COMMANDS, main
 from cssnmf_cli.commands.shared import console
 from cssnmf_cli.progress import Step
 from tests.io.cube_files import opened, read_all
@@ -156,3 +157,12 @@ def test_a_path_that_gdal_cannot_take_is_not_blamed_on_the_file_or_the_disk(tmp_
     expected = read_all(opened(cube))
     assert (read_all(found := opened(cube.rename(latin))) == expected).all()
     assert found.files == (latin,)
+
+
+def test_the_help_of_unmix_is_short_and_the_full_one_has_every_option():
+    short, whole = (cssnmf("unmix", flag).stdout for flag in ("--help", "--help-all"))
+    assert len(short.splitlines()) <= 60
+    assert "--help-all" in short
+    assert "--mu" not in short
+    options = main.get_command(click.Context(main), "unmix").params
+    assert all(flag in whole for each in options for flag in each.opts if flag.startswith("-"))

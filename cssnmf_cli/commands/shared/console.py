@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from cssnmf_cli.errors import CssnmfWarning
+from cssnmf_cli.notices import worded_by
 from cssnmf_cli.progress import Progress, Step, silent
 
 # A task is shown once it has run for this many seconds; in a log, again after each interval.
@@ -67,7 +68,7 @@ def plain_warnings() -> Iterator[None]:
                 seen.add(str(message))
                 _say(f"Warning: {message}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), worded_by(str):
         warnings.simplefilter("always", CssnmfWarning)
         warnings.showwarning = show
         yield

@@ -115,7 +115,7 @@ _LEFT_OUT = section(
     _file("--mask", "A one-band image of the same size: pixels where it is 0 are left out."),
     _file(
         "--exclude-mask",
-        "As --mask, but pixels where it is not 0 are left out, as for a cloud mask.",
+        "An image such as a cloud mask: pixels where it is not 0 are left out.",
     ),
 )
 # These shape a model, so `apply` takes them from that.

@@ -1,13 +1,19 @@
 """What `unmix` prints when it is done."""
 
-import textwrap
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cssnmf_cli.io.result.load import Result
     from cssnmf_cli.io.result.record import RankEntry
 
-_WIDTH = 100
+#: The files that a person opens. The others are for programs, or are named in the report.
+_FILES = {
+    "report.html": "all of it, to open in a browser",
+    "fractions.csv": "each spectrum's fractions, with their uncertainty",
+    "abundances.tif": "a map of each material, to open in a GIS",
+    "areas.csv": "how much there is of each material",
+    "endmembers.csv": "each material's spectrum",
+}
 
 
 def summary(result: "Result") -> str:
@@ -16,7 +22,8 @@ def summary(result: "Result") -> str:
 
     done = [maps for maps in result.cubes if not maps.error]
     is_batch = len(result.cubes) > 1
-    pixels = f"{sum(maps.valid_pixels for maps in done):,} pixels of {len(result.bands)} bands"
+    pixels = f"{sum(maps.valid_pixels for maps in done):,} {_noun(result)}"
+    pixels += f" of {len(result.bands)} bands"
     lines = [f"{result.rank} material{'s' * (result.rank > 1)} in {pixels}"]
     if is_batch:
         lines[0] += f", from {len(done)} of {len(result.cubes)} cubes"
@@ -41,11 +48,21 @@ def summary(result: "Result") -> str:
             f"it is {found.uncalibrated_rmse:.3f}."
         )
 
-    files = [name for name in record.files if "/" not in name]
-    lines += [f"Wrote {result.folder}:", _listing(files)]
-    if is_batch:
-        lines += ["and in a folder for each cube:", _listing(done[0].record["maps"])]
-    return "\n".join(lines)
+    return "\n".join([*lines, "", f"Wrote {result.folder}:", *_file_lines(result)])
+
+
+def _noun(result: "Result") -> str:
+    return "pixels" if any(maps.is_image and not maps.error for maps in result.cubes) else "spectra"
+
+
+def _file_lines(result: "Result") -> list[str]:
+    unsuited = ("abundances.tif", "areas.csv") if _noun(result) == "spectra" else ()
+    paths: dict[str, str] = {}
+    for path in result.record["files"]:
+        folder, _, name = path.rpartition("/")
+        paths.setdefault(name, f"<cube>/{name}" if folder else name)
+    shown = {paths[name]: text for name, text in _FILES.items() if name in paths.keys() - unsuited}
+    return [f"  {path:<{max(map(len, shown))}}  {text}" for path, text in shown.items()]
 
 
 def _table(result: "Result", width: int) -> list[str]:
@@ -59,7 +76,7 @@ def _table(result: "Result", width: int) -> list[str]:
     columns = {"share": [f"{100 * share:5.1f} %" for share in result.shares]}
     areas = result.areas if len(result.cubes) == 1 else ()
     if areas and kind_of(result).are_fractions:
-        columns["pixels"] = [amount(each.pixels, each.pixels_sd) for each in areas]
+        columns[_noun(result)] = [amount(each.pixels, each.pixels_sd) for each in areas]
     if areas and areas[0].area_m2 is not None:
         _, unit, size = area_unit(max(each.area_m2 or 0 for each in areas))
         columns[f"square {unit}"] = [
@@ -67,7 +84,9 @@ def _table(result: "Result", width: int) -> list[str]:
             for each in areas
         ]
     if result.spread is not None:
-        columns["pure pixels"] = [  # none are counted for a known spectrum, though it may have many
+        columns[
+            f"pure {_noun(result)}"
+        ] = [  # none are counted for a known spectrum, though it may have many
             "-" if each.origin == "known" else f"{each.pure_pixels:,}"
             for each in record_of(result).endmembers
         ]
@@ -96,7 +115,3 @@ def _library_lines(result: "Result", width: int) -> list[str]:
         )
     title = "Best in the library, by the correlation of features or at an angle in degrees:"
     return lines and ["", title, *lines]
-
-
-def _listing(names: list[str]) -> str:
-    return textwrap.fill(", ".join(names), _WIDTH, initial_indent="  ", subsequent_indent="  ")

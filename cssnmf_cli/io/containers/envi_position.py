@@ -1,4 +1,4 @@
-"""ENVI's `map info`, read and written through GDAL, and mended where GDAL misplaces it."""
+"""ENVI's `map info`, read and written through GDAL, and corrected where GDAL misplaces it."""
 
 import re
 import uuid
@@ -112,8 +112,8 @@ def _with_datum(crs: CRS, parts: list[str], name: object) -> CRS:
             r'PROJCS\[".*?",GEOGCS.*?(,PROJECTION.*?)(,AUTHORITY\["EPSG","\d+"\])?\]', wkt
         )
     ):
-        mended = CRS.from_wkt(f'PROJCS["unnamed",{CRS.from_epsg(code).to_wkt()}{found[1]}]')
-        return CRS.from_epsg(known) if (known := mended.to_epsg()) else mended
+        corrected = CRS.from_wkt(f'PROJCS["unnamed",{CRS.from_epsg(code).to_wkt()}{found[1]}]')
+        return CRS.from_epsg(known) if (known := corrected.to_epsg()) else corrected
     if "WGS_1984" in wkt and not re.search("wgs(19)?84|worldgeodeticsystem1984", datum):
         _warn(
             name,

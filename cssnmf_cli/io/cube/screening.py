@@ -52,7 +52,7 @@ class Screening:
     warnings
         For the caller to issue.
     peak, outline
-        The middling band's highest value, and what else compares this cube with others.
+        The median band's highest value, and what else compares this cube with others.
     """
 
     cube: Cube

@@ -210,9 +210,9 @@ class Adaptive(Estimator):
             # The two readings of the pixel, each by its chance, and their disagreement as an error.
             gap = tied - shares[:, dim]
             shares[:, dim] += trust * gap
-            doubt = np.abs(gap) * np.sqrt(np.maximum(trust * (1 - trust), trust / 16))
-            sd[:, dim] = np.minimum(np.hypot(sd[:, dim], doubt), LARGEST_SD)
-            common_sd[:, dim] = np.maximum(common_sd[:, dim], doubt)
+            spread = np.abs(gap) * np.sqrt(np.maximum(trust * (1 - trust), trust / 16))
+            sd[:, dim] = np.minimum(np.hypot(sd[:, dim], spread), LARGEST_SD)
+            common_sd[:, dim] = np.maximum(common_sd[:, dim], spread)
             brightness[dim], residual[dim] = self.mixing.along(shares[:, dim], projected, dim)
         norms = squared_lengths(*projected)
         return PixelFit(shares, norms, misfit, brightness, residual, sd, common_sd)

@@ -5,6 +5,14 @@ conditioning on its weight being zero, which the sweep operator (Goodnight, 1979
 r^2 steps. Every sweep leaves the evidence for each material's presence ready to be read off, so
 the search goes one material at a time and never over all subsets.
 
+Material j is kept if its odds of presence exceed one. With its weight measured at u standard
+deviations s, and a flat prior for that weight between 0 and the mean weight b of the others,
+
+    odds = prior odds x (s / b) x Phi(u) / phi(u),
+
+where Phi and phi are the normal distribution and its density. The weights of the materials that
+are kept, over their sum, are the fractions.
+
 A few materials are too few to vectorise over, so pixels go in blocks: the last axis of every array
 is the pixel. Only the lower triangle of T is kept.
 """
@@ -148,7 +156,7 @@ def _weigh(block: Block) -> None:
             variance = scale[p] * T[j, j, p] * (2 * present[j, p] - 1)
             inverse = 1 / np.sqrt(variance)
             u[j, p] = x[j, p] * inverse
-            sd[j, p] = (present[j, p] * variance + (1 - present[j, p]) * scale[p]) * inverse
+            sd[j, p] = (variance if present[j, p] > 0 else scale[p]) * inverse
         for p in range(_BLOCK):
             relative = (sd[j, p] * max(number[p] - present[j, p], 1.0)) ** 2
             leeway[j, p] = relative / (total[p] ** 2 + np.pi / 2 * relative)

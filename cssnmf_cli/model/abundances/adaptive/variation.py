@@ -1,10 +1,15 @@
-"""From spectra of pure material to filters that see past its variation, and their errors.
+"""From spectra of pure material to filters that do not mistake its variation for a mixture.
 
-Variation moves a spectrum both within the endmembers' span, where it passes for a mixture, and out
-of it, where it can be seen. Ridge regression predicts the first from the second. That is
-generalised least squares under the departures' covariance plus a multiple of the identity, but it
-needs no matrix of bands by bands, and gives every leave-one-out error in closed form. Those choose
-the multiple, and are what the uncertainty rests on.
+Let D (n, m) hold the departures of pure spectra from their endmembers E, and P be the plain
+least-squares filters, the pseudo-inverse of E. A departure has a part within E's span, which passes
+for the weights D P', and a part B beyond it, which can be seen. Ridge regression predicts the first
+from the second, and the filters subtract that prediction:
+
+    F = P - P D' (B B' + lambda I)^-1 B.
+
+This is generalised least squares under the departures' covariance plus a multiple of the identity.
+It needs no matrix of bands by bands, and gives every leave-one-out error in closed form. Those
+errors choose lambda, and their covariance is that of the weights.
 """
 
 from dataclasses import dataclass
@@ -79,12 +84,13 @@ def model_of(endmembers: np.ndarray, examples: Examples, noise: float) -> Mixing
     unseen = np.linalg.svd(unit).U[:, len(span) :] / lengths[:, None]
     white = (filters @ filters.T + _UNKNOWN / noise * unseen @ unseen.T) / spare
     scaled = errors / np.sqrt(sizes[materials, None])
-    # Pixels were taken for pure because their errors are small. Members were not, so they have
-    # half the say however few they are.
+    # Pixels were chosen as pure because their errors are small, so they understate the errors.
+    # Members were not chosen so. Each of the two groups therefore gets half of a material's weight:
+    # an example's weight is n / (groups x its group's size), for a material with n examples.
     groups = 2 * materials + examples.averaged
-    say = 1 / np.bincount(groups)[groups]
-    say *= counts[materials] / np.bincount(materials, say)[materials]
-    scaled *= np.sqrt(say)[:, None]
+    influence = 1 / np.bincount(groups)[groups]
+    influence *= counts[materials] / np.bincount(materials, influence)[materials]
+    scaled *= np.sqrt(influence)[:, None]
     weights = counts[materials] ** -0.5
     pooled = ((scaled.T * weights) @ scaled + white) / (weights.sum() + 1)
     pooled += _CONDITIONING * np.trace(np.linalg.solve(white, pooled)) / r * white
@@ -103,7 +109,7 @@ def model_of(endmembers: np.ndarray, examples: Examples, noise: float) -> Mixing
     for k in np.unique(materials[examples.averaged]):
         mine = materials == k
         given = np.mean(errors[mine & examples.averaged, k] ** 2)
-        brightness[k] = max(given - np.mean(say[mine] * errors[mine, k] ** 2), 0)
+        brightness[k] = max(given - np.mean(influence[mine] * errors[mine, k] ** 2), 0)
     residuals = np.append(sizes, noise_size)
     return MixingModel(
         endmembers, np.zeros(r, bool), filters, covariances, residuals, brightness, np.full(r, 0.5)

@@ -24,7 +24,7 @@ class Levels:
     Attributes
     ----------
     signal
-        The root mean square of the middling band.
+        The root mean square of the median band.
     band_noise, noise
         What the bands around it cannot predict of each band, and the median of that.
     step

@@ -1,4 +1,14 @@
-"""Bands that are broken, or mostly noise, and loud enough to decide the endmembers."""
+"""Bands that are broken, or mostly noise, and loud enough to decide the endmembers.
+
+Band b's noise n_b is the deviation of what a regression on the bands around it leaves of it. With
+n the median of the n_b, S the median band's root mean square and d_b the band's own deviation,
+
+    it is loud    if n_b > max(10 n, 0.1 S, 0.15 d_b);
+    it is broken  if it is loud, its residual looks like noise or its values are impossible, and
+                  n_b > 0.8 d_b, or both n_b > 0.25 S and n_b > 0.5 d_b.
+
+The constants below give the reason for each factor.
+"""
 
 import numpy as np
 
@@ -10,7 +20,7 @@ from cssnmf_cli.model.preprocessing.artefacts.measures import (
     unpredicted,
 )
 
-#: How many times the middling band's noise makes a band noisy.
+#: How many times the median band's noise makes a band noisy.
 NOISY_TIMES = 10
 _FEWEST_PIXELS = 24
 # As shares of the scene's signal: noise that matters, and noise that spoils even a useful band.

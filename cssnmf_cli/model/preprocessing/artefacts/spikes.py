@@ -39,7 +39,7 @@ class Spikes:
     beyond_peaks
         The same, in the only band where peaks recur.
     noise
-        That of the middling band.
+        That of the median band.
     basis : (k, bands)
         Orthonormal rows that span the scene's spectra: a spike's place is filled from them.
     """
@@ -103,8 +103,8 @@ def find_spikes(pixels: np.ndarray, highest: np.ndarray, levels: Levels) -> Spik
         return rule, despiked
 
     # Spikes raise the levels, so the first try takes those of a quiet scene.
-    middling = float(np.median(np.abs(few[::4])))
-    rule, despiked = tried(min(levels.noise, middling / _ABOVE_NOISE), middling)
+    median = float(np.median(np.abs(few[::4])))
+    rule, despiked = tried(min(levels.noise, median / _ABOVE_NOISE), median)
     around = np.pad(highest, 2, mode="reflect")
     unseen = highest > _TOWERS * np.max([pixels.max(axis=0), around[:-4], around[4:]], axis=0)
     unseen &= _rise(highest[None])[0] > rule.heights

@@ -63,6 +63,7 @@ def land_and_water(rng):
 def test_a_lake_unlike_the_librarys_water_is_still_water_and_slopes_change_nothing():
     spectra, land = land_and_water(np.random.default_rng(1))
     lake = np.tile(0.08 * spectra[0] + 0.2 * spectra[2], (50, 1)).astype("f4")
+    lake += np.random.default_rng(2).normal(0, 1e-3, lake.shape)
     model = Adaptive.learn(single(spectra), np.vstack([land, lake]))
     assert model(lake).abundances[2].min() > 0.8
     for light in 0.6, 1.4:
