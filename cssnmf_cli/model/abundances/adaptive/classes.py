@@ -23,6 +23,9 @@ _RIDGE = 0.07
 # Of a material's pure pixels, more than these add time and no new variant.
 _PIXELS_AS_MEMBERS = 40
 _TRIAL_MIXTURES = 400
+# The least chance that a fit says nothing about its pixel: what a 90 % interval leaves out. It is
+# certain where the residual is ten times the usual one, and so its square a hundred times.
+_ASTRAY, _HOPELESS = 0.1, 100
 
 
 def spectra_for(material: Material, rank: int) -> np.ndarray:
@@ -84,3 +87,16 @@ def held_out_errors(blend: Blend, lit: np.ndarray) -> tuple[np.ndarray, float]:
     weights = np.vstack(found) + 1e-6
     variances = weights.T @ np.vstack(errors) ** 2 / weights.sum(axis=0)[:, None]
     return variances, float(np.median(residuals))
+
+
+def fraction_sd(variances: np.ndarray, shares: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """The standard deviation of the `shares` f (r, n), from the V of `held_out_errors`.
+
+    `misfit` is each pixel's squared residual over the usual one, and scales f @ V. But a value in
+    [0, 1] with the mean p has a variance of at most p (1 - p), where p = (1 - a) f + a / r, and a
+    is the chance that the fit is astray.
+    """
+    astray = np.clip(misfit / _HOPELESS, _ASTRAY, 1)
+    mean = (1 - astray) * shares + astray / len(shares)
+    scaled = np.einsum("jk,jn->kn", variances, shares) * np.maximum(misfit, 1)
+    return np.sqrt(np.clip(mean * (1 - mean), 0, scaled))

@@ -185,12 +185,9 @@ class Adaptive(Estimator):
         weights = self.blend.by_material(blended.weights, len(shade))
         weights[shade] *= light.darkness(weights[~shade].sum(axis=0) / self.blend.level)
         shares, residual = fractions(weights), blended.squared_residual
-        variances = np.einsum("jk,jn->kn", self.class_variances, shares)
-        variances *= np.maximum(residual / self.usual_residual, 1)
-        sd = np.minimum(np.sqrt(variances), LARGEST_SD)
-        return PixelFit(
-            shares, blended.squared_norm, residual, weights.sum(axis=0), None, sd, sd.copy()
-        )
+        sd = classes.fraction_sd(self.class_variances, shares, residual / self.usual_residual)
+        brightness, common_sd = weights.sum(axis=0), sd * (shares > 0)
+        return PixelFit(shares, blended.squared_norm, residual, brightness, None, sd, common_sd)
 
     def _compact(self, pixels: np.ndarray) -> PixelFit:
         projected = self.mixing.project(pixels)
