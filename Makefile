@@ -63,7 +63,9 @@ reproduce: .venv/installed
 	$(BIN)/cssnmf reproduce
 
 scoreboard: .venv/installed
+	$(BIN)/python -m benchmarks.measured
 	$(BIN)/python -m benchmarks.scoreboard
+	$(BIN)/python -m benchmarks.names
 	$(BIN)/python -m benchmarks.fractions
 
 sensitivity: .venv/installed

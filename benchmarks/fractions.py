@@ -119,11 +119,18 @@ def reference_rmse(name: str, kind: str) -> float:
     return cssnmf_cli.evaluate(result, data_path(reference)).abundance_rmse
 
 
-def pixels_a_second(name: str, rank: int) -> tuple[float, float]:
+def pixels_a_second(name: str) -> tuple[float, float]:
     """From pixels in memory to fractions and uncertainty, on two threads: by the clock, and by
     the CPU time of each."""
-    pixels = dense_mixtures(rank, 0, 10_000)[1] if name == "dense" else public(name).pixels
-    fitter = load_model(unmix(pixels, rank=rank)).fit_pixels
+    given: dict[str, Any] = {"rank": 6}
+    if name == "berlin_enmap":
+        truth = loadmat(data_path(f"measured/{name}.truth.mat"), simplify_cells=True)
+        cube = loadmat(data_path(f"measured/{name}.mat"))["Y"].astype(np.float32)
+        pixels = cube.reshape(-1, cube.shape[2])
+        given = {"endmembers": truth["library"].T, "classes": truth["library_classes"]}
+    else:
+        pixels = dense_mixtures(6, 0, 10_000)[1] if name == "dense" else public(name).pixels
+    fitter = load_model(unmix(pixels, **given)).fit_pixels
     tiles = [np.ascontiguousarray(pixels)] * 100
     with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
         began, used = time.perf_counter(), time.process_time()
@@ -166,8 +173,9 @@ def main() -> None:
     rows = [[n, *(f"{reference_rmse(n, kind):.3f}" for kind in kinds)] for n in PURE_SCENES[:2]]
     print_table(["Scene", "Abundance RMSE", "`scaled`"], rows)
 
-    rows = [[n, *(each / 1e6 for each in pixels_a_second(n, 6))] for n in ("dense", "jasper")]
-    print_table(["Rank 6", "Million pixels a second", "By CPU time"], rows)
+    timed = ("dense", "jasper", "berlin_enmap")
+    rows = [[name, *(each / 1e6 for each in pixels_a_second(name))] for name in timed]
+    print_table(["Six materials", "Million pixels a second", "By CPU time"], rows)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from cssnmf_cli.passes.runner import default_threads
 _IMPORTS = "import numba, rasterio, scipy.io, scipy.linalg"
 _PUBLISHED_ITERATIONS = 400
 _LAYOUTS = {"BSQ": "bsq", "BIL": "bil", "BIP": "bip", "tiled GeoTIFF": "tif"}
-_TURNS = 5
+_TURNS = 3
 _SHAPES = ((500, 1000), (5000, 1000))
 
 
@@ -31,14 +31,13 @@ def _unmix(cube: Path, folder: Path, *options: object, **how: object) -> Cost:
 
 
 def start(folder: Path) -> None:
-    cssnmf("simulate", folder / "scene.tif")
     first, later = (
-        _unmix(folder / "scene.tif", folder, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in "12"
+        _unmix(data_path(JASPER), folder, NUMBA_CACHE_DIR=str(folder / "cache")) for _ in "12"
     )
     rows = [
         ["`cssnmf --help`", cssnmf("--help", repeats=9).seconds],
-        ["`cssnmf unmix --help`", cssnmf("unmix", "--help", repeats=9).seconds],
-        ["Compiling, in the first run", first.seconds - later.seconds],
+        ["The first run on Jasper Ridge, which compiles", first.seconds],
+        ["A later run", later.seconds],
     ]
     print_table(["Start-up", "Seconds"], rows)
 
@@ -125,12 +124,32 @@ def _one_read(cube: Path) -> Callable[[], Cost]:
 
 
 def reading(folder: Path) -> None:
-    cube = simulated(folder, *_SHAPES[1])
-    rows = (
-        [f"`{kind}`", *_in_turns(_at_rank(6, cube, "--abundances", kind), _one_read(cube))]
-        for kind in ("scaled", "adaptive")
-    )
+    cube, model = simulated(folder, *_SHAPES[1]), folder / "model"
+    cssnmf("unmix", cube, "-o", model, "-r", 6, "--no-report")
+    runs = {"`unmix`": _at_rank(6, cube)}
+    for options in "--abundances scaled", "--baseline", "--mixing intimate", "--threads 1":
+        runs[f"`unmix {options}`"] = _at_rank(6, cube, *options.split())
+    applying = ("apply", model, cube, "-o", folder / "applied", "--overwrite", "--no-report")
+    runs["`apply`"] = lambda: cssnmf(*applying)
+    rows = ([title, *_in_turns(run, _one_read(cube))] for title, run in runs.items())
     print_table(["5 million pixels", "Seconds", "One NumPy pass, s", "Ratio", "MB"], rows)
+
+
+def batch(folder: Path) -> None:
+    def row(count: int) -> list[object]:
+        cubes = _copies(simulated(folder, 8, 8, 20, 3), count)
+        cost = cssnmf("unmix", *cubes, "-o", folder / f"batch_{count}", "-r", 3)
+        return [count, cost.seconds, 1000 * cost.seconds / count, round(cost.megabytes)]
+
+    print_table(["Cubes of 8 x 8", "Seconds", "ms a cube", "MB"], map(row, (50, 500, 5000)))
+
+
+def _copies(cube: Path, count: int) -> list[Path]:
+    copies = [cube.with_name(f"copy_{number}.bip") for number in range(count)]
+    for path, suffix in itertools.product(copies, (".bip", ".hdr")):
+        path.with_suffix(suffix).unlink(missing_ok=True)
+        path.with_suffix(suffix).hardlink_to(cube.with_suffix(suffix))
+    return copies
 
 
 def containers(folder: Path) -> None:
@@ -160,12 +179,8 @@ def cluster(folder: Path) -> None:
         shares = (cpu.client_mapping / cpu.all_mapping, cpu.client / cpu.all)
         return [title, cpu.all, *(f"{100 * share:.0f} %" for share in shares)]
 
-    one = simulated(folder, 250, 1000)
-    batch = [folder / f"copy_{number}.bip" for number in range(20)]
-    for path, suffix in itertools.product(batch, (".bip", ".hdr")):
-        path.with_suffix(suffix).unlink(missing_ok=True)
-        path.with_suffix(suffix).hardlink_to(one.with_suffix(suffix))
-    jobs = {"One cube": [simulated(folder, *_SHAPES[1])], "A batch of 20": batch}
+    twenty = _copies(simulated(folder, 250, 1000), 20)
+    jobs = {"One cube": [simulated(folder, *_SHAPES[1])], "A batch of 20": twenty}
     header = [
         "5 million pixels",
         "CPU seconds",
@@ -175,10 +190,8 @@ def cluster(folder: Path) -> None:
     print_table(header, itertools.starmap(row, jobs.items()))
 
 
-PARTS = {
-    part.__name__: part
-    for part in (start, default, reading, containers, growth, cluster, scale, solver, abundances)
-}
+_PARTS = (start, default, reading, batch, containers, growth, cluster, scale, solver, abundances)
+PARTS = {part.__name__: part for part in _PARTS}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

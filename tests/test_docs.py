@@ -4,9 +4,9 @@ import json
 import re
 import shlex
 import shutil
-import subprocess
 import tomllib
-from dataclasses import fields, replace
+from dataclasses import fields
+from fnmatch import fnmatch
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -14,7 +14,6 @@ import click
 import msgspec
 import numpy as np
 import pytest
-from scipy.io import loadmat
 
 import cssnmf_cli
 from cssnmf_cli.commands.main import COMMANDS, main
@@ -23,16 +22,14 @@ from cssnmf_cli.io.base.formats import Format
 from cssnmf_cli.io.readers import registry
 from cssnmf_cli.io.result.load import CubeMaps
 from cssnmf_cli.io.result.record import RunRecord
-from cssnmf_cli.io.spectra.read import read_spectra
-from cssnmf_cli.io.spectra.table.own_csv import write_csv
-from tests.io.cube_files import open_gdal, read_all, write_raster
-from tests.pipeline.scenes import cssnmf, read_map, refusal
+from cssnmf_cli.pipeline.wording import WORDINGS
+from tests.io.cube_files import read_all
+from tests.pipeline.scenes import cssnmf, refusal
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PACKAGE = ROOT / "cssnmf_cli"
-WALKTHROUGH, ARCHITECTURE = ROOT / "docs/walkthrough.md", ROOT / "docs/architecture.md"
-FILE_NAME = r"\w[\w/.]*\.(?:csv|geojson|hdr|html|json|mat|npy|sli|tif)\b"
+GUIDES, ARCHITECTURE = ROOT / "docs/guides", ROOT / "docs/architecture.md"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -83,32 +80,12 @@ def each_page(having=lambda page: True):
     return pytest.mark.parametrize("page", pages, ids=[str(p.relative_to(ROOT)) for p in pages])
 
 
-def true_maps(path, rows, columns):
-    return loadmat(path)["A"].T.reshape(rows, columns, -1, order="F")
-
-
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     """What the examples take the reader to have."""
     folder = tmp_path_factory.mktemp("examples")
-    for rows, name in enumerate(["scene", "june", "july", "august", "september"], 30):
+    for rows, name in enumerate(["scene", "july"], 30):
         cssnmf("simulate", folder / f"{name}.tif", "--rows", rows, "--columns", 40)
-    truth = shutil.copy(folder / "scene.truth.mat", folder / "reference.mat")
-    for name in "library.csv", "spectra.csv":
-        write_csv(folder / name, read_spectra(truth))
-    maps = true_maps(truth, 30, 40)
-    write_raster(folder / "maps.tif", maps)
-    spectra = read_spectra(truth)
-    write_csv(folder / "soil.csv", replace(spectra, values=spectra.values[1:2], names=("soil",)))
-    with open_gdal(folder / "scene.tif") as scene:
-        points = [scene.xy(*pixel) for pixel in np.argwhere(maps[..., 0] == 1).tolist()]
-    regions = {
-        "type": "Feature",
-        "crs": {"type": "name", "properties": {"name": "EPSG:32631"}},
-        "properties": {"name": "vegetation"},
-        "geometry": {"type": "MultiPoint", "coordinates": points},
-    }
-    (folder / "pure.geojson").write_text(json.dumps(regions))
     return folder
 
 
@@ -117,7 +94,7 @@ def result(files, tmp_path_factory):
     """A result that has every file."""
     folder = tmp_path_factory.mktemp("whole") / "result"
     cssnmf("unmix", files / "scene.tif", "-o", folder, "-r", 4)
-    cssnmf("evaluate", folder, "--truth", files / "reference.mat")
+    cssnmf("evaluate", folder, "--truth", files / "scene.truth.mat")
     return cssnmf_cli.load_result(folder)
 
 
@@ -126,14 +103,12 @@ def workplace(files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "work"))
 
 
-@each_page(lambda page: page != WALKTHROUGH and calls(page, "cssnmf", "sh"))
+@each_page(lambda page: page.parent != GUIDES and calls(page, "cssnmf", "sh"))
 def test_the_commands_run(page, workplace):
     for arguments in calls(page, "cssnmf", "sh"):
         if arguments[0] == "simulate":  # the page makes its own
             for path in Path().glob(f"{Path(arguments[1]).stem}.*"):
                 path.unlink()
-        if arguments[:2] == ["evaluate", "result"] and not Path("result").exists():
-            cssnmf("unmix", "scene.tif", "-o", "result", "-r", 4, "--no-report")
         printed = cssnmf(*arguments)
         assert printed.stdout
         assert "Warning" not in printed.stderr
@@ -146,51 +121,11 @@ def test_the_commands_that_cannot_be_run_here_parse(page):
         assert not command.make_context(name, arguments).args
 
 
-@each_page(lambda page: page not in (WALKTHROUGH, ARCHITECTURE) and blocks(page, "python"))
+@each_page(lambda page: page != ARCHITECTURE and blocks(page, "python"))
 def test_the_python_runs(page, workplace, capsys):
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), {})
         assert capsys.readouterr().out
-
-
-def follow(story):
-    """Take the steps of a story of the walk-through in the current folder, and return its text."""
-    text = section("walkthrough.md", f"## {story}")
-    for language, code in BLOCK.findall(text):
-        if language == "python":
-            exec(code, {})
-            continue
-        for command in re.split(r"\n(?! )", code.strip()):
-            program, *arguments = shlex.split(command)
-            if program == "cssnmf":
-                assert "Warning" not in cssnmf(*arguments).stderr
-            else:
-                subprocess.run(command, shell=True, check=True, capture_output=True)
-    assert not [name for name in re.findall(FILE_NAME, text) if not Path(name).is_file()]
-    return " ".join(text.split())
-
-
-def test_the_satellite_story_gives_the_true_areas(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = follow("A satellite scene")
-    with open_gdal("scene.tif") as scene, open_gdal("final/abundances.tif") as maps:
-        part = scene.window(*maps.bounds).toslices()
-    in_field = np.isfinite(read_map(Path("final"))[..., 0])
-    crop, soil, *minerals = 100 * true_maps("scene.truth.mat", 120, 160)[part][in_field].sum(axis=0)
-    areas = {each.material: each.area_m2 for each in cssnmf_cli.load_result("final").areas}
-    true = {"Crop": crop, "Bare soil": soil, "Rock": sum(minerals)}
-    assert areas == pytest.approx(true, rel=0.01)
-    assert f"{crop / 1e4:.0f} hectares" in text
-    assert f"{crop / in_field.sum():.0f} % of the field" in text
-
-
-def test_the_lab_story_gives_the_true_map(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = follow("A lab scan")
-    result, true = cssnmf_cli.load_result("core"), true_maps("core.truth.mat", 60, 80)[..., 2]
-    assert result.rank == 3
-    assert np.abs(result.abundances[..., result.names.index("Calcite")] - true).mean() < 0.005
-    assert f"{100 * true.mean():.0f} % of the core" in text
 
 
 def test_a_format_is_added_as_the_architecture_says(tmp_path, monkeypatch):
@@ -215,7 +150,7 @@ def test_a_format_is_added_as_the_architecture_says(tmp_path, monkeypatch):
 
 @each_page()
 def test_the_options_and_targets_that_are_named_exist(page):
-    known = {"--help", "--version"}.union(*map(flags, COMMANDS))
+    known = {"--help", "--help-all", "--version"}.union(*map(flags, COMMANDS))
     for span in spans(page):
         words = span.split()
         if words[0] == "cssnmf" and words[1:] and words[1] in COMMANDS:
@@ -244,7 +179,7 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert all(f"(docs/{page.name})" in prose(PAGES[0]) for page in ROOT.glob("docs/*.md"))
+    assert all(f"({page.relative_to(ROOT)})" in prose(PAGES[0]) for page in PAGES[1:])
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -274,11 +209,19 @@ def test_every_score_is_in_the_manual(result):
 
 def test_the_files_of_a_result_are_those_in_the_manual(result):
     listed = row_names(section("result-folder.md", "## Files"))
-    assert listed == {path.name for path in result.folder.iterdir()}
+    occasional = {"artefacts.npz", "fractions.csv", "spectra.csv"}
+    assert listed - occasional == {path.name for path in result.folder.iterdir()}
     columns = (result.folder / "areas.csv").read_text().splitlines()[0].split(",")
     assert row_names(section("result-folder.md", "## areas.csv")) == {"cube", *columns}
     with np.load(result.folder / "variation.npz") as arrays:
-        assert set(arrays) <= row_names(section("result-folder.md", "## variation.npz"))
+        patterns = row_names(section("result-folder.md", "## variation.npz"))
+        assert all(any(fnmatch(name, each) for each in patterns) for name in arrays)
+
+
+def test_the_codes_of_the_warnings_are_those_in_the_manual():
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    codes = {"input", *WORDINGS, *re.findall(r'\bcode="(\w+)"', source)}
+    assert row_names((ROOT / "docs/diagnostics.md").read_text(encoding="utf-8")) == codes
 
 
 def test_the_keys_of_the_record_are_those_in_the_manual(result):
@@ -316,7 +259,7 @@ def test_the_attributes_of_a_result_are_those_in_the_manual():
 def test_the_architecture_names_every_folder_and_make_target_and_no_path_that_is_gone():
     named = set(spans(ARCHITECTURE))
     paths = {span for span in named if re.fullmatch(r"[a-z_/]+/(\w+\.py)?", span)}
-    paths -= {"demo/", "build/qgis/"}  # these are made
+    paths -= {"demo/"}  # it is made
     assert not [path for path in paths if not ((ROOT / path).exists() or (PACKAGE / path).exists())]
     folders = {
         f"{path.parent.relative_to(PACKAGE).as_posix()}/"

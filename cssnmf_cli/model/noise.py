@@ -13,3 +13,12 @@ def band_noise(M: np.ndarray) -> np.ndarray:
     V, energies = singular_directions(M)
     inverse_diagonal = (V * V) @ (1 / np.maximum(energies, ROUNDING**2 * energies[0]))
     return 1 / np.sqrt(inverse_diagonal * M.shape[1])
+
+
+def residual_dimensions(residuals: np.ndarray) -> float:
+    """The k of `residuals` (n, m): two random directions of k have a mean squared cosine of 1/k."""
+    products = residuals @ residuals.T
+    energies = np.diag(products)
+    own = np.sum(energies**2)  # a pixel's product with itself says nothing
+    alike = (np.sum(products**2) - own) / pairs if (pairs := energies.sum() ** 2 - own) > 0 else 1
+    return 1 / float(np.clip(alike, 1 / residuals.shape[1], 1))

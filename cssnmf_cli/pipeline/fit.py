@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cssnmf_cli.io.cube.cube import all_rules
 from cssnmf_cli.io.result.record import RunRecord
+from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.abundances.maps import misfit_floor
 from cssnmf_cli.model.material import falling_order
 from cssnmf_cli.model.preprocessing.transforms import in_physical_values, transformed
@@ -39,26 +42,12 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
         survey, given = survey_with(scene, settings, given)
 
     with site.journal.phase("endmembers"):
-        scene.transforms = transforms = transforms_for(scene, survey.sample.pixels, settings)
-        sample = transformed(survey.sample.pixels, transforms)
+        scene.transforms = transforms_for(scene, survey.sample.pixels, settings)
+        sample = transformed(survey.sample.pixels, scene.transforms)
         survey = replace(survey, sample=replace(survey.sample, pixels=sample))
         library = given.library and usable_library(given.library, scene.bands)
         found = _materials(scene, survey, settings, given, site.threads)
-        causes = missing_steps(scene, sample, found.materials, library)
-        materials = tuple(in_physical_values(each, transforms) for each in found.materials)
-        model = UnmixingModel(
-            scene.bands,
-            looked_up(materials, scene.bands, library) if library else materials,
-            settings.abundances,
-            found.scaling,
-            max(misfit_floor(sample, len(materials)), found.misfit_floor),
-            rules={
-                record.inputs[number].path or "": all_rules(cube)
-                for number, cube in scene.cubes.items()
-            },
-            diagnostics=(*causes, *found.diagnostics),
-            transforms=transforms,
-        ).learned(sample)
+        model = _model_of(found, scene, sample, library, settings, record).learned(sample)
 
         pure = found.pure
         if not given.endmembers:  # those keep the order of their file
@@ -88,3 +77,26 @@ def _materials(
 
         return materials_around(given, scene, survey, settings, threads)
     return find_materials(scene, survey, settings, threads)
+
+
+def _model_of(
+    found: Found,
+    scene: Scene,
+    sample: np.ndarray,
+    library: Spectra | None,
+    settings: UnmixSettings,
+    record: RunRecord,
+) -> UnmixingModel:
+    """The model of these materials, which has yet to learn its fractions."""
+    causes = missing_steps(scene, sample, found.materials, library)
+    materials = tuple(in_physical_values(each, scene.transforms) for each in found.materials)
+    return UnmixingModel(
+        scene.bands,
+        looked_up(materials, scene.bands, library) if library else materials,
+        settings.abundances,
+        found.scaling,
+        max(misfit_floor(sample, len(materials)), found.misfit_floor),
+        rules={record.inputs[k].path or "": all_rules(cube) for k, cube in scene.cubes.items()},
+        diagnostics=(*causes, *found.diagnostics),
+        transforms=scene.transforms,
+    )

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from cssnmf_cli.model.abundances.least_squares.fit import fit
 from cssnmf_cli.model.linalg import unit_columns
-from cssnmf_cli.model.noise import ROUNDING
+from cssnmf_cli.model.noise import ROUNDING, residual_dimensions
 
 # As many pixels as make a material must need a spectrum, or it may only suit an outlier.
 _WITNESSES = 4
@@ -82,8 +82,4 @@ def _lower_edge(values: np.ndarray, scatter: np.ndarray) -> float:
 def _residual_dimensions(W: np.ndarray, M: np.ndarray) -> float:
     """Over how many directions the pixels' residuals are spread, in effect."""
     some = M[:, :: max(1, M.shape[1] // _RESIDUALS)].astype(float)
-    residuals = unit_columns(some - W @ fit(W, some)[0])
-    products, n = residuals.T @ residuals, some.shape[1]
-    # Two random directions of d have a mean squared product of 1 / d.
-    alike = (np.sum(products**2) - np.sum(np.diag(products) ** 2)) / max(n * (n - 1), 1)
-    return 1 / max(alike, 1 / len(M))
+    return residual_dimensions(unit_columns(some - W @ fit(W, some)[0]).T)

@@ -23,7 +23,7 @@ from cssnmf_cli.model.abundances.estimator import Estimator, PixelFit
 from cssnmf_cli.model.abundances.least_squares.fit import fit, fractions, squared_lengths
 from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.material import Material, spectra_of
-from cssnmf_cli.model.noise import ROUNDING
+from cssnmf_cli.model.noise import ROUNDING, residual_dimensions
 
 # With fewer examples than this of most materials, their endmembers' error is not known from those.
 _FEW_EXAMPLES = 10
@@ -100,7 +100,7 @@ class Adaptive(Estimator):
     ) -> Self:
         spectra = self.endmembers * ~self.mixing.shade[:, None]
         residuals, blend, covariance = model_error.residuals_of(spectra, sample), None, None
-        dimensions = model_error.residual_dimensions(residuals)
+        dimensions = residual_dimensions(residuals)
         examples = np.median([max(len(each.variants), len(each.examples)) for each in lit])
         is_noise = dimensions > max((sample.shape[1] - len(lit)) / 2, _MANY_DIRECTIONS)
         if examples < _FEW_EXAMPLES and not is_noise:

@@ -18,15 +18,6 @@ _PIXELS = 300
 _PRIOR_DIMENSIONS = 2
 
 
-def residual_dimensions(residuals: np.ndarray) -> float:
-    """The k of `residuals` (n, m): two random directions of k have a mean squared cosine of 1/k."""
-    products = residuals @ residuals.T
-    energies = np.diag(products)
-    own = np.sum(energies**2)  # a pixel's product with itself says nothing
-    alike = (np.sum(products**2) - own) / pairs if (pairs := energies.sum() ** 2 - own) > 0 else 1
-    return 1 / float(np.clip(alike, 1 / residuals.shape[1], 1))
-
-
 def residuals_of(endmembers: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """What the nearest mixtures leave of some of the `sample`."""
     some = sample[:: -(-len(sample) // _PIXELS)].astype(np.float64)
