@@ -125,7 +125,8 @@ def step_bands(
         diagonal_tile = top // LANES
         diagonal_start = top % LANES
 
-        count = np.int64(0)  # a literal would have `_solve_caps` compiled twice
+        # A literal would have `_solve_caps` compiled twice.
+        count: int = np.int64(0)  # type: ignore[assignment]
         for column in range(tiles):
             ahead = min(column + _AHEAD, tiles - 1)
             if X_live[band, ahead]:

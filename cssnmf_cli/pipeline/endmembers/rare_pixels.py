@@ -92,7 +92,8 @@ def _suffices(scouted: Scouted, scene: Scene, uniform: Sample, novelty: _Novelty
     if len(kept) < scouted.lowest.count:
         return True
     then, now = scouted.novelty(uniform.pixels.T), novelty(uniform.pixels.T)
-    return np.count_nonzero((-then <= kept.priorities[-1]) & (then > _MISJUDGED * now)) < _WITNESSES
+    misjudged = (-then <= kept.priorities[-1]) & (then > _MISJUDGED * now)
+    return int(misjudged.sum()) < _WITNESSES
 
 
 def _lines(count: int, number: int, cube: Cube) -> list[Window]:
@@ -102,9 +103,8 @@ def _lines(count: int, number: int, cube: Cube) -> list[Window]:
     if cube.columns < _LINE_PIXELS:
         rows = min(_LINE_PIXELS // cube.columns, cube.rows)
     room = np.array([[cube.rows - rows + 1], [cube.columns - columns + 1]])
-    return [
-        Window(*place, rows, columns) for place in sorted((shares * room).astype(int).T.tolist())
-    ]
+    places = sorted((shares * room).astype(int).T.tolist())
+    return [Window(top, left, rows, columns) for top, left in places]
 
 
 def _valid_pixels(number: int, cube: Cube, window: Window) -> np.ndarray:

@@ -86,22 +86,18 @@ class Blend:
         )
 
     @cached_property
-    def _splitting(self) -> tuple[np.ndarray, ...]:
+    def _splitting(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From A = U diag(s) V', the factors that solve (AA' + (1 + p) I) w = At + p v."""
         U, s, Vt = np.linalg.svd(self._design, full_matrices=False)
         inverse = 1 / (s**2 + 1 + _STEP_WEIGHT)
         damping = _STEP_WEIGHT * (inverse - 1 / (1 + _STEP_WEIGHT))
-        parts = (U, (U * damping).T, (s * inverse)[:, None] * Vt)
-        return tuple(
-            np.ascontiguousarray(_padded(each, axis), np.float32)
-            for each, axis in zip(parts, (1, 0, 0), strict=True)
-        )
+        return _padded(U, 1), _padded((U * damping).T, 0), _padded((s * inverse)[:, None] * Vt, 0)
 
 
 def _padded(matrix: np.ndarray, axis: int) -> np.ndarray:
-    """With zeros, to a multiple of four along `axis`."""
+    """In float32 and with zeros, to a multiple of four along `axis`."""
     widths = [(0, -size % 4 * (at == axis)) for at, size in enumerate(matrix.shape)]
-    return np.pad(matrix, widths)
+    return np.ascontiguousarray(np.pad(matrix, widths), np.float32)
 
 
 @kernel

@@ -31,7 +31,8 @@ def replace_spikes(
         if not rises:
             continue
         peaks = found = 0
-        band = np.int64(0)  # a literal would have `_peak_at` compiled twice
+        # A literal would have `_peak_at` compiled twice.
+        band = np.int64(0)  # type: ignore[assignment]
         while band < bands:
             width, is_spike, level = _peak_at(row, band, heights[band], noise)
             peaks += width > 0
