@@ -64,7 +64,8 @@ def test_the_default_writes_the_whole_result_and_it_is_right(cube, out):
         assert (dataset.descriptions, dataset.dtypes[0]) == (NAMES, "float32")
     assert (run["format_version"], run["rank"], run["warnings"]) == (1, 3, [])
     assert run["files"] == sorted(scenes.contents(out))
-    assert all(name in printed for name in run["files"])
+    to_open = {"report.html", "abundances.tif", "areas.csv", "endmembers.csv"}
+    assert {name for name in run["files"] if name in printed} == to_open
 
 
 def test_the_demo_finds_its_rank_and_its_truth(tmp_path, out):
@@ -161,7 +162,7 @@ def test_our_own_endmembers_give_the_same_maps(cube, out, tmp_path):
 def test_endmembers_in_other_units_warn_where_that_matters(cube, out, tmp_path, kind, warned):
     given = scenes.write_spectra(tmp_path / "percent.csv", 100 * scenes.spectra())
     options = ["--endmembers", given, "--abundances", kind, "--no-report"]
-    assert ("units probably differ" in cssnmf("unmix", cube, "-o", out, *options).stderr) == warned
+    assert ("multiplied by 0.01." in cssnmf("unmix", cube, "-o", out, *options).stderr) == warned
 
 
 @pytest.mark.parametrize(("flags", "scaling"), [([], "sqrt"), (["--scaling", "l1"], "l1")])

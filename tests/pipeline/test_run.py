@@ -6,6 +6,7 @@ import pytest
 import threadpoolctl
 
 from cssnmf_cli import ResultWarning, unmix
+from cssnmf_cli.keywords import in_keywords
 from cssnmf_cli.model.endmembers.extraction import Extraction, RankChoice
 from cssnmf_cli.pipeline import fit
 from cssnmf_cli.pipeline.endmembers import finding
@@ -96,13 +97,13 @@ def test_doubts_are_warned_of_and_recorded(answer, sets_of, more, doubt):
     answer(sets_of, **more)
     with pytest.warns(ResultWarning, match=doubt) as caught:
         result = unmix(scenes.mixture())
-    assert result.warnings == (str(caught[0].message),)
+    assert [in_keywords(each) for each in result.warnings] == [str(caught[0].message)]
 
 
-def test_heavy_noise_is_not_taken_for_a_bad_fit(tmp_path):
+def test_heavy_noise_is_not_taken_for_a_bad_fit():
     noise = np.random.default_rng(0).normal(0, 0.06, (30, 40, scenes.BANDS))
     cube = np.abs(scenes.mixture(30, 40) + noise)
-    result = unmix(cube, endmembers=scenes.write_spectra(tmp_path / "given.csv"))
+    result = unmix(cube, endmembers=scenes.spectra())
     assert result.relative_error > 0.1
     assert not result.warnings
 

@@ -61,7 +61,7 @@ def open_cube(
     found = _rescaled(found, options)
     layout = found.layout
     warn_of_guess(layout.axis, name, "If that is wrong, give --spectral-unit, such as raman or eV.")
-    if path and not layout.is_image:
+    if path and not layout.is_image and not found.sample_names:
         warn(
             f"{name}: the image's size is unknown, so it is read as a list of {layout.rows:,} "
             f"spectra of {layout.bands} bands. For maps, give --shape ROWSxCOLUMNS."

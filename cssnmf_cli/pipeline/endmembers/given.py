@@ -246,7 +246,8 @@ def require_usable_endmembers(given: Spectra, settings: UnmixSettings) -> None:
     count, rank = len(grouped(given, bool(settings.classes))), settings.method.rank
     held = f"{given.source}: it holds {count} {'classes' if settings.classes else 'spectra'}"
     if count > MAX_RANK:
-        few = [k for k, texts in given.attributes.items() if 1 < len(set(texts)) <= MAX_RANK]
+        columns = {**given.attributes, "name": given.names or ()}
+        few = [key for key, texts in columns.items() if 1 < len(set(texts)) <= MAX_RANK]
         group = f" Or group it, as with --classes {shlex.quote(few[0])}." if few else ""
         option = "--known" if settings.endmembers is None else "--endmembers"
         raise InputError(

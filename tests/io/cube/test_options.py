@@ -31,7 +31,7 @@ def test_an_array_is_no_argument_and_no_setting():
     assert not CubeOptions(mask="a.tif").has_arrays
     assert {options, with_absolute_paths(options)} == {options}
     assert options not in (CubeOptions(nodata=0), CubeOptions(nodata=0, mask=~BRIGHT))
-    assert options.arguments() == ["--nodata", "0"]
+    assert options.arguments() == ["--nodata", "0.0"]
     with pytest.raises(InputError, match="its mask was an array"):
         from_settings(as_settings(options))
 

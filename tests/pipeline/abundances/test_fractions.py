@@ -85,7 +85,9 @@ def test_classes_are_materials_that_vary(tmp_path):
     path = scenes.write_spectra(tmp_path / "l.csv", library.swapaxes(0, 1).reshape(300, -1), names)
     truth = scenes.fractions().reshape(-1, 3)
     pixels = np.einsum("nk,knb->nb", truth, varied(len(truth), rng))
-    result = unmix(pixels, endmembers=path, classes="name", rank=3)
+    result = unmix(
+        pixels, endmembers=path, classes="name", rank=3, wavelengths_nm=scenes.WAVELENGTHS
+    )
     assert result.names == ("wet", "=dry", "Bare")
     assert table(result.folder)[1]["material"] == "'=dry"
     np.testing.assert_allclose(result.endmembers, library.mean(axis=1), rtol=1e-5)
@@ -117,12 +119,12 @@ def test_a_column_may_hold_the_class(tmp_path):
 
 
 def test_classes_need_spectra_that_can_be_grouped(given):
-    with pytest.raises(InputError, match="--endmembers or --known"):
+    with pytest.raises(InputError, match="--endmembers, --known or --library"):
         unmix(scenes.mixture(), classes="name")
     with pytest.raises(InputError, match="no names"):
         unmix(scenes.mixture(), endmembers=scenes.spectra(), classes="name")
     with pytest.warns(InputWarning, match="changes nothing"):
-        unmix(scenes.mixture(), endmembers=given, classes="name")
+        unmix(scenes.mixture(), endmembers=given, classes="name", wavelengths_nm=scenes.WAVELENGTHS)
 
 
 @pytest.mark.parametrize("level", [1e-6, 0.01])

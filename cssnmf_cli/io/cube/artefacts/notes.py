@@ -37,7 +37,8 @@ def notes(cube: Cube, summary: Summary, doubtful_bands: np.ndarray) -> list[str]
         percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
         found.append(
             f"{_counted(negatives, 'negative value')} "
-            f"({percent} % of all; the lowest is {summary.least:.3g})."
+            f"({percent} % of all; the lowest is {summary.least:.3g}). They are kept, since noise "
+            "gives some in dark pixels. If one marks missing data, give it to --nodata."
         )
     return found
 
@@ -64,7 +65,7 @@ def _on_bands(cube: Cube, doubtful: list[int]) -> list[str]:
         )
     if doubtful:
         found.append(
-            f"{_too_noisy(doubtful)}, but may hold signal and so kept. "
+            f"{_too_noisy(doubtful)}, but may hold signal, so nothing is left out for it. "
             "If that spoils the result, choose the others with --bands."
         )
     return found

@@ -1,1 +1,1 @@
-"""The automatic method: CSSNMF with every choice made from the data. See docs/default.md."""
+"""The automatic method: CSSNMF with every choice made from the data. See docs/automatic.md."""
