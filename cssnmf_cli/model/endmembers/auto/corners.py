@@ -23,6 +23,8 @@ from cssnmf_cli.progress import Progress, Step
 # Pixels are "outside" beyond this many times the noise: for other pixels to be tried as corners,
 # and, since more can go wrong, for corners to be extrapolated.
 _OUTSIDE, _FAR_OUTSIDE = 2.0, 2.5
+# In nearly exact data no simplex fits to within the noise. One that is this much nearer will do.
+_MUCH_BETTER = 10
 # Spectra within this many standard deviations of noise are the same.
 _SAME = 2.0
 # A corner's own error excuses no greater distance from a pixel than half a calibration's error.
@@ -61,7 +63,7 @@ def with_corners_checked(
         progress(Step("Extrapolating endmembers", 0, 1))
         simplex = likeliest_simplex(subspace, V.T @ found.W)
         progress(Step("Extrapolating endmembers", 1, 1))
-        if mode == "always" or subspace.outside(simplex.W) <= limit:
+        if mode == "always" or subspace.outside(simplex.W) <= max(limit, outside / _MUCH_BETTER):
             return _at_corners(M, found, subspace, simplex, how)
     figures = {"degrees": math.degrees(outside * subspace.noise), "times": outside}
     # Pixels that r directions explain are outside because of the corners: no material is missing.

@@ -23,6 +23,9 @@ _BEYOND = 0.02
 _EMPTY = 0.1
 # Pixels for comparing the starts, and for the fit. More would gain little beside the model's error.
 _FOR_STARTS, _FOR_FIT = 600, 5000
+# Only points within the noise of a face say where it is. So the noise is taken to be at least this
+# number over that of the points, as a share of their spread, up to a limit.
+_NEAR_A_FACE, _MOST_BLUR = 10, 0.1
 _MOST_STEPS = 40
 # A step that promises less log-likelihood is a small part of a standard error.
 _CONVERGED = 0.03
@@ -53,9 +56,14 @@ class _Points:
     stray: float
 
     def at_most(self, count: int) -> "_Points":
+        """So many of the points, with at least the noise that puts several near each face."""
         some = slice(None, None, -(-len(self.noise) // count))
-        noise, precision = self.noise[some], self.precision[some]
-        return _Points(self.Z[:, some], noise, precision, self.weights[some], self.stray)
+        Z, noise = self.Z[:, some], self.noise[some]
+        # In the direction where noise matters most, its variance over that of the points.
+        ratios = np.linalg.solve(np.atleast_2d(np.cov(Z)), np.median(noise, axis=0))
+        least = min(_NEAR_A_FACE / len(noise), _MOST_BLUR)
+        more = max(least**2 / np.linalg.eigvals(ratios).real.max(), 1)
+        return _Points(Z, noise * more, self.precision[some] / more, self.weights[some], self.stray)
 
     def fit(self, A: np.ndarray, alpha: np.ndarray) -> _Fit:
         own, gradients = log_likelihoods(A, alpha, self.Z, self.noise, self.precision)

@@ -48,7 +48,12 @@ def test_corners_that_no_pixel_reaches_are_extrapolated_within_their_errors(r, a
     assert angles(found, W).max() < 1
     assert sorted(found.extrapolated) == list(range(r))
     assert not any(map(len, found.sets))
-    assert 1 / 3 < angles(found, W).mean() / np.mean(list(found.extrapolated.values())) < 3
+    assert angles(found, W).mean() / 2 < np.mean(list(found.extrapolated.values())) < 1
+
+
+def test_exact_mixtures_are_extrapolated_too():
+    W = spectra(3)
+    assert angles(find(capped(W, 200, noise=0), 3), W).max() < 1
 
 
 def test_never_keeps_to_the_pixels_and_warns():
