@@ -121,7 +121,7 @@ def _find_interleave(header: Header, binary: Path, request: Request) -> str:
         return "bsq"
     if left[second] - left[best] < np.log(3):
         raise header.error(
-            "it has no `interleave`, and its values leave doubt. Add a line such as "
+            "it has no `interleave`, and its values do not show the order. Add a line such as "
             f"`interleave = {best}`, or give --axes {format_axes(INTERLEAVES[best])}."
         )
     message = f"{header.path}: it has no `interleave`; it is read as {best}, as its values show."

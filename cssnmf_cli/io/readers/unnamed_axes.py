@@ -88,7 +88,7 @@ def find_axes(
             example = format_axes(with_bands_at(places[0] if seen.axis is None else seen.axis))
             raise InputError(
                 f"{name}: it does not say which axis of {' x '.join(map(str, sides))} holds the "
-                f"bands, and its values leave doubt. Give their order, such as --axes {example}."
+                f"bands, and its values do not show the order. Give it, such as --axes {example}."
             )
     if is_told or custom is Custom.NONE:
         rows, columns = sides[:chosen] + sides[chosen + 1 :]

@@ -292,7 +292,7 @@ def test_plain_hdf5_is_told_by_its_wavelengths_or_its_values_or_asked_for(tmp_pa
     square = mixed(12, 12, 12)
     with pytest.warns(InputWarning, match="as its values show.*--axes band,row,column"):
         assert_cube(opened(save(square, wavelengths=WAVELENGTHS)), square, WAVELENGTHS)
-    with pytest.raises(InputError, match=r"leave doubt.*--axes"):
+    with pytest.raises(InputError, match=r"do not show the order.*--axes"):
         opened(path := save(CUBE))
     assert_cube(opened(path, axes="band,row,column"), CUBE)
 

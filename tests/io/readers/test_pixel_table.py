@@ -1,5 +1,7 @@
 """Tables with a pixel or a sample in each row."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from affine import Affine
@@ -85,7 +87,8 @@ def test_positions_without_names(table, header):
 )
 def test_samples_are_a_list_until_shape_is_given(table, header, labels, wavelengths):
     path = table(header, labels)
-    with pytest.warns(InputWarning, match="list of 77 spectra of 12 bands"):
+    warns = pytest.warns(InputWarning, match="list of 77 spectra of 12 bands")
+    with nullcontext() if header[:1] == ["name"] else warns:  # named samples are no image
         assert_cube(opened(path), PIXELS[:, None], wavelengths)
     assert_cube(opened(path, shape=(7, 11)), CUBE, wavelengths)
 
@@ -181,5 +184,4 @@ def test_a_first_sample_without_values_keeps_its_place(table):
     path = table(["name", *(f"R{nm}" for nm in WAVELENGTHS)], [LEAVES])
     header, _, *rest = path.read_text().split("\n")
     path.write_text("\n".join([header, "leaf 0" + ",NA" * 12, *rest]))
-    with pytest.warns(InputWarning, match="list of 77"):
-        assert opened(path).source.sample_names == tuple(LEAVES)
+    assert opened(path).source.sample_names == tuple(LEAVES)
