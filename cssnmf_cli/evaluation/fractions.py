@@ -11,6 +11,7 @@ from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.measured.places import Places, Target
 from cssnmf_cli.io.measured.read import read_measured, report_unused
 from cssnmf_cli.io.result.load import CubeMaps, Result
+from cssnmf_cli.notices import warn
 
 #: The half-width of a normal distribution's 90 % interval, in standard deviations.
 Z_90 = 1.645
@@ -97,6 +98,11 @@ class Validation:
 
 def validate(result: Result, path: str | os.PathLike[str], cubes: Sequence[CubeMaps]) -> Validation:
     """Compare the maps of `cubes`, which are those of `result`, with the file at `path`."""
+    if (standards := result.settings.get("standards")) and Path(path).absolute() == Path(standards):
+        warn(
+            f"{path}: these are the result's own standards, so the scores flatter. Use other "
+            "samples, or the calibration's leave-one-out error."
+        )
     file = read_measured(path, result.names, [_target(maps) for maps in cubes])
     found, means = zip(*map(_means, cubes, file.places), strict=True)
     unused = report_unused(file, found)

@@ -48,7 +48,13 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self._said:
             self._said = True
-            self._progress(Step("Compiling for this machine; later runs start sooner.", 0, 0))
+            self._progress(
+                Step(
+                    "Compiling for this machine, which may take a minute; later runs start sooner.",
+                    0,
+                    0,
+                )
+            )
 
     def on_end(self, ended: event.Event) -> None:
         pass

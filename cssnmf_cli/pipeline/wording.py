@@ -1,5 +1,6 @@
 """The words for each diagnostic: what was seen, what it probably means, and what to try."""
 
+import math
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -94,7 +95,7 @@ WORDINGS = {
     "offset": Wording(
         "every band seems to have a constant offset of about {level:.4g}, such as a camera's dark "
         "level. It passes for a material, or makes the materials look alike.",
-        "Subtract it with --offset {subtracted:.4g}.",
+        "Subtract it with --offset {subtracted:.4g}{in_place}.",
     ),
     "offset_from_spectra": Wording(
         "the cube has a constant offset of about {level:.4g} that the given spectra lack, so the "
@@ -123,9 +124,9 @@ WORDINGS = {
         "Check the fractions with `cssnmf evaluate --fractions`.",
     ),
     "other_units": Wording(
-        "{cube} is {times:.3g} times as bright as the scene that the model was fitted to, so its "
+        "{cube} is {times_text} times as bright as the scene that the model was fitted to, so its "
         "units probably differ, and its fractions may be wrong.",
-        "Convert its values with --scale.",
+        "Convert its values with --scale, perhaps {likely_scale:g}.",
     ),
     "worse_fit": Wording(
         "{cube} is fitted much worse than the model's own scene was: its relative error is "
@@ -208,12 +209,17 @@ def _context(diagnostic: Diagnostic, draft: Draft, folder: Path | None) -> dict[
         figures.get("highest"),
         draft.model.kind.cannot_fit,
     )
+    settings: dict[str, Any] = draft.record.settings
     if "level" in figures:  # the options replace those that the cube was read with
-        settings: dict[str, Any] = draft.record.settings
         scale, offset = settings.get("scale") or 1, settings.get("offset") or 0
+        figures["in_place"] = ", in place of the offset that you gave" * bool(offset)
         gain = figures.get("scale", 1)
         figures["subtracted"] = offset - figures["level"]
         figures |= {"new_scale": gain * scale, "new_offset": gain * figures["subtracted"]}
+    if diagnostic.code == "other_units":
+        power = 10.0 ** round(math.log10(figures["times"] or 1))
+        figures["times_text"] = f"{float(format(figures['times'], '.2g')):,g}"
+        figures["likely_scale"] = (settings.get("scale") or 1) / power
     percents = {f"{k}_percent": 100 * v for k, v in figures.items() if isinstance(v, float | int)}
     return (
         figures

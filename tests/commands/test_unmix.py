@@ -64,7 +64,7 @@ def test_the_default_writes_the_whole_result_and_it_is_right(cube, out):
         assert (dataset.descriptions, dataset.dtypes[0]) == (NAMES, "float32")
     assert (run["format_version"], run["rank"], run["warnings"]) == (1, 3, [])
     assert run["files"] == sorted(scenes.contents(out))
-    to_open = {"report.html", "abundances.tif", "areas.csv", "endmembers.csv"}
+    to_open = {"report.html", "abundances.tif", "classes.tif", "areas.csv", "endmembers.csv"}
     assert {name for name in run["files"] if name in printed} == to_open
 
 

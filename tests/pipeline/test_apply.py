@@ -121,6 +121,8 @@ def test_other_units_and_other_materials_are_warned_of(model):
     other = varied(1)
     assert found(other) == found(0.5 * other) == []
     assert found(100 * other) == found(other / 1e4) == ["other_units"]
+    [warning] = apply(model, 1e4 * other, wavelengths_nm=scenes.WAVELENGTHS).warnings
+    assert warning.endswith("--scale, perhaps 0.0001.")
     other[:10] = 0.3 + 0.2 * np.cos(np.arange(16))
     assert found(other) == ["worse_fit"]
 

@@ -99,6 +99,9 @@ def test_a_powder_is_unmixed_as_albedo_and_reported_as_reflectance(blind):
     result = unmix(cube, mixing="intimate", **({"rank": 3} if blind else {"endmembers": spectra}))
     np.testing.assert_allclose(result.endmembers, spectra, atol=0.01)
     np.testing.assert_allclose(result.abundances[1:], scenes.fractions()[1:], atol=0.03)
+    if not blind:
+        in_percent = unmix(cube, mixing="intimate", endmembers=100 * spectra)
+        np.testing.assert_allclose(in_percent.abundances, result.abundances, atol=1e-4)
     pixels = cube.reshape(-1, scenes.BANDS)
     residual = np.sqrt(np.mean((pixels - load_model(result).reconstruct(pixels)) ** 2, axis=1))
     np.testing.assert_allclose(result.cubes[0].read("residual").ravel(), residual, rtol=0.01)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cssnmf_cli import ResultWarning, apply, edit, evaluate, load_result, unmix
+from cssnmf_cli import InputWarning, ResultWarning, apply, edit, evaluate, load_result, unmix
 from cssnmf_cli.io.result.model_files import load_model
 from tests.pipeline.scenes import cssnmf
 
@@ -54,6 +54,8 @@ def test_standards_turn_signal_into_weight(home, tmp_path, kind):
     record = result.record["calibration"]
     assert (record["standards"], record["blends"]) == (16, 8)
     assert record["uncalibrated_rmse"] > 0.1
+    with pytest.warns(InputWarning, match="own standards"):
+        evaluate(result, fractions=result.settings["standards"])
     scores = evaluate(result, fractions=standards(tmp_path / "rest.csv", range(16, 60))).fractions
     for each in scores.values():
         assert each.count == 44

@@ -11,8 +11,10 @@ _FILES = {
     "report.html": "all of it, to open in a browser",
     "fractions.csv": "each spectrum's fractions, with their uncertainty",
     "abundances.tif": "a map of each material, to open in a GIS",
+    "classes.tif": "a map of each pixel's main material",
     "areas.csv": "how much there is of each material",
     "endmembers.csv": "each material's spectrum",
+    "spectra.csv": "the same, on the cube's own axis",
 }
 
 
@@ -35,12 +37,14 @@ def summary(result: "Result") -> str:
     lines += ["", *_table(result, width)]
     lines += [
         f"  {each.name} is extrapolated beyond the pixels, with a standard error of "
-        f"{each.uncertainty_degrees:.2g} degrees."
+        f"{each.uncertainty_degrees:.2g} degrees of spectral angle."
         for each in record.endmembers
         if each.extrapolated
     ]
+    if any(" +- " in line for line in lines):
+        lines.append("  +- is one standard deviation, if the errors of all pixels go the same way.")
     lines += _library_lines(result, width)
-    lines += ["", f"Relative error: {100 * result.relative_error:.2f} %"]
+    lines += ["", f"Relative error: {100 * result.relative_error:.2f} % (of the fitted spectra)"]
     if (found := record.calibration) and found.leave_one_out_rmse is not None:
         lines.append(
             f"Calibrated to {found.standards:,} standard{'s' * (found.standards > 1)}. The "
@@ -56,7 +60,7 @@ def _noun(result: "Result") -> str:
 
 
 def _file_lines(result: "Result") -> list[str]:
-    unsuited = ("abundances.tif", "areas.csv") if _noun(result) == "spectra" else ()
+    unsuited = ("abundances.tif", "classes.tif", "areas.csv") if _noun(result) == "spectra" else ()
     paths: dict[str, str] = {}
     for path in result.record["files"]:
         folder, _, name = path.rpartition("/")
@@ -75,8 +79,8 @@ def _table(result: "Result", width: int) -> list[str]:
 
     columns = {"share": [f"{100 * share:5.1f} %" for share in result.shares]}
     areas = result.areas if len(result.cubes) == 1 else ()
-    if areas and kind_of(result).are_fractions:
-        columns[_noun(result)] = [amount(each.pixels, each.pixels_sd) for each in areas]
+    if areas and kind_of(result).are_fractions and _noun(result) == "pixels":
+        columns["pixels"] = [amount(each.pixels, each.pixels_sd) for each in areas]
     if areas and areas[0].area_m2 is not None:
         _, unit, size = area_unit(max(each.area_m2 or 0 for each in areas))
         columns[f"square {unit}"] = [
@@ -84,9 +88,8 @@ def _table(result: "Result", width: int) -> list[str]:
             for each in areas
         ]
     if result.spread is not None:
-        columns[
-            f"pure {_noun(result)}"
-        ] = [  # none are counted for a known spectrum, though it may have many
+        # None are counted for a known spectrum, though it may have many.
+        columns[f"pure {_noun(result)}"] = [
             "-" if each.origin == "known" else f"{each.pure_pixels:,}"
             for each in record_of(result).endmembers
         ]
@@ -113,5 +116,7 @@ def _library_lines(result: "Result", width: int) -> list[str]:
         lines.append(
             f"  {name:<{width}}  {'' if match['accepted'] else 'no clear match: '}{listed}"
         )
-    title = "Best in the library, by the correlation of features or at an angle in degrees:"
+    title = (
+        "Best in the library (1.00 is a perfect match of features; `at` gives an angle in degrees):"
+    )
     return lines and ["", title, *lines]

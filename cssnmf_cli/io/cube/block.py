@@ -12,7 +12,7 @@ PIXEL_REASONS = {
     "clipped": "outside the region",
     "nodata": "declared as no data",
     "not_finite": "NaN or infinite",
-    "fill": "an undeclared fill value",
+    "fill": "with an undeclared fill value",
     "saturated": "saturated, or flagged by one high value",
     "fill_spectrum": "copies of a fill spectrum",
     "dead_detector": "from a detector whose white is not above its dark",

@@ -47,7 +47,7 @@ def report_unmatched(path: Path, kind: str, names: Sequence[str], materials: Seq
     """Warn of those `names` that are no material's."""
     if unknown := [name for name in names if material_of(name, materials) is None]:
         warn(
-            f"{path}: these {kind} match no material and are not compared: {listed(unknown)}. "
+            f"{path}: these {kind} match no material and are not used: {listed(unknown)}. "
             f"The materials are {listed(materials)}. Check the spelling.",
             code="unmatched_names",
         )

@@ -19,6 +19,7 @@ from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.abundances.adaptive.shade import is_shade
 from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.model.material import Material
+from cssnmf_cli.model.preprocessing.transforms import Albedo
 from cssnmf_cli.model.settings import MethodSettings
 from cssnmf_cli.notices import collected, warn
 from cssnmf_cli.passes.batch import distinct
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 # Given endmembers this many times brighter or darker than every pixel are in other units.
 _OTHER_UNITS = 5
+# More endmembers than this can rarely be told apart in a pixel.
+_MANY_SPECTRA = 12
 # Units differ by powers of ten, from a hundred up. Water is some ten times darker than land.
 _SURELY_OTHER_UNITS = 30
 
@@ -189,6 +192,9 @@ def given_materials(
     """
     values, pixels = given.values, surveyed.sample.pixels
     for each in scene.transforms:
+        if isinstance(each, Albedo):  # it is not linear, so units cannot be matched afterwards
+            reflectance = each.restore(pixels[:: max(1, len(pixels) // 1000)])
+            values = values * factor_to_cube(values, reflectance, f"{given.source}: its spectra")
         each.require_suitable(values, given.source)
         values = each.forward(values)
     groups, kind = grouped(given, bool(settings.classes)), KINDS[settings.abundances]
@@ -213,6 +219,11 @@ def given_materials(
             f"{given.source}: no two spectra are of one class, so --classes changes nothing. "
             "Give a material's spectra one name, or name the column that holds the class."
         )
+    if not settings.classes and len(values) > _MANY_SPECTRA and (column := _class_column(given)):
+        warn(
+            f"{given.source}: each of its {len(values)} spectra is mapped as a material of its "
+            f"own, though it seems to be a library of classes. Try --classes {column}."
+        )
     for name in np.array(names)[is_shade(spectra) & (lengths > 0)] if kind.near_zero else ():
         warn(f"{given.source}: `{name}` is nearly zero, so {kind.near_zero}", code="shade")
     materials = (
@@ -227,6 +238,14 @@ def given_materials(
     # A pixel is not badly fitted for being as far from its mean as the members are.
     spread = max(float(values[group].std(axis=0).mean()) for group in groups) if alike else 0.0
     return Found(tuple(materials), misfit_floor=spread)
+
+
+def _class_column(given: Spectra) -> str | None:
+    """The column that groups the spectra into the fewest classes, quoted for a shell."""
+    columns = {**given.attributes, "name": given.names}
+    counts = {key: len(set(texts)) for key, texts in columns.items()}
+    few = [key for key, count in counts.items() if 1 < count <= min(MAX_RANK, len(given.names) / 2)]
+    return shlex.quote(min(few, key=counts.__getitem__)) if few else None
 
 
 def _point_to_apply(given: Spectra, settings: UnmixSettings) -> None:
@@ -246,9 +265,8 @@ def require_usable_endmembers(given: Spectra, settings: UnmixSettings) -> None:
     count, rank = len(grouped(given, bool(settings.classes))), settings.method.rank
     held = f"{given.source}: it holds {count} {'classes' if settings.classes else 'spectra'}"
     if count > MAX_RANK:
-        columns = {**given.attributes, "name": given.names or ()}
-        few = [key for key, texts in columns.items() if 1 < len(set(texts)) <= MAX_RANK]
-        group = f" Or group it, as with --classes {shlex.quote(few[0])}." if few else ""
+        column = _class_column(given)
+        group = f" Or group it, as with --classes {column}." if column else ""
         option = "--known" if settings.endmembers is None else "--endmembers"
         raise InputError(
             f"{held}, past the limit of {MAX_RANK} endmembers. Give it to --library in place of "

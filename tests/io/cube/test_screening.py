@@ -48,7 +48,7 @@ def test_clean_cube_needs_one_pass_and_no_word(bands):
 def test_undeclared_border_is_left_out(fill):
     values = np.pad(CUBE, ((3, 3), (4, 4), (0, 0)), constant_values=fill)
     verdict, said = screened(values)
-    assert "left out 170 of 247 pixels: 170 an undeclared fill" in said
+    assert "left out 170 of 247 pixels: 170 with an undeclared fill" in said
     assert_array_equal(read_all(verdict.cube)[3:-3, 4:-4], CUBE)
 
 

@@ -69,3 +69,10 @@ def test_a_geopackage_equals_its_envi_library(data):
     assert (ours.names, ours.classes("level_2")) == (theirs.names, theirs.classes("level_2"))
     assert_allclose(np.r_[ours.values], theirs.values, rtol=1e-6)
     assert_allclose(ours.wavelengths_nm, theirs.wavelengths_nm)
+
+
+def test_a_library_of_classes_without_classes_names_the_column(data, tmp_path):
+    given = ("--endmembers", data("potsdam/library_berlin.gpkg"), "--abundances", "scaled")
+    part = ("--window", "61-70,61-70", "--no-report")
+    printed = cssnmf("unmix", data("potsdam/potsdam.tif"), "-o", tmp_path, *given, *part)
+    assert "Try --classes level_1." in printed.stderr
