@@ -132,8 +132,11 @@ def survey_with(
     matched = match_to_bands(spectra, scene.bands, partial=True)
     if len(lacking := np.setdiff1d(scene.bands.band_numbers, np.asarray(matched.band_numbers))):
         # What is a spike or an empty pixel depends on the bands, so they are screened again.
-        for number in scene.cubes:
-            scene.cubes[number] = unscreened[number].without_bands(lacking, "not in the spectra")
+        for number, screened in scene.cubes.items():
+            cube = unscreened[number].without_bands(lacking, "not in the spectra")
+            for reason, bands in screened.bands_left_out_by_reason().items():
+                cube = cube.without_bands(bands, reason)  # the spectra were matched without these
+            scene.cubes[number] = cube
         with collected():
             survey = survey_for(scene, settings)
     _lend_unit(spectra, scene)
