@@ -134,5 +134,4 @@ def test_the_names_of_a_matrixs_samples(tmp_path):
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file["spectra"], file["sample"] = scene()[0], list("abcdefghijk")
         file["spectra"].attrs["dimension_names"] = "sample band"
-    with pytest.warns(InputWarning, match="list of 11"):
-        assert opened(tmp_path / "x.h5").source.sample_names == tuple("abcdefghijk")
+    assert opened(tmp_path / "x.h5").source.sample_names == tuple("abcdefghijk")

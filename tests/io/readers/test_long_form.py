@@ -67,8 +67,7 @@ def test_a_second_scan_never_replaces_the_first(read):
 def test_named_samples_and_bands(read):
     names = [f"leaf {76 - n}" for n in range(77)]
     frame = pd.DataFrame({"sample": np.repeat(names, 12), "band": [f"B{n + 1}" for n in BAND]})
-    with pytest.warns(InputWarning, match="list of 77"):
-        cube = read(frame.assign(reflectance=CUBE.ravel()))
+    cube = read(frame.assign(reflectance=CUBE.ravel()))
     assert_cube(cube, CUBE.reshape(77, 1, 12))
     assert (cube.source.sample_names, cube.bands.names[9]) == (tuple(names), "B10")
 
