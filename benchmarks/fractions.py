@@ -34,6 +34,11 @@ def unmix(cube: Path | np.ndarray, **options: Any) -> cssnmf_cli.Result:
         return cssnmf_cli.unmix(cube, threads=1, **options)
 
 
+def is_covered(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Whether each error is within its 90 % interval."""
+    return np.abs(errors) <= _NINETY * sd + _SPARE
+
+
 def area_errors(name: str, seed: int, kind: str = "adaptive") -> tuple[np.ndarray, np.ndarray]:
     """Each target's error of area with blind endmembers, and its stated deviation, as fractions."""
     cube, library, rank, _ = PUBLIC_FILES[name]
@@ -85,7 +90,7 @@ def mixture_scores(name: str, members: int | None, seed: int) -> tuple[float, fl
         )
     mapped = np.isfinite(ours.abundances).all(axis=1)  # screening may leave a pixel out
     errors, plain = ((each.abundances - truth)[mapped] for each in (ours, scaled))
-    covered = np.abs(errors) <= _NINETY * ours.uncertainty[mapped] + _SPARE
+    covered = is_covered(errors, ours.uncertainty[mapped])
     return np.linalg.norm(errors) / np.linalg.norm(plain), covered.mean()
 
 

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.io import loadmat
 
 import cssnmf_cli
-from benchmarks.fractions import unmix
+from benchmarks.fractions import is_covered, unmix
 from benchmarks.scenes import data_path
 from benchmarks.tables import print_table
 
 LINEAR = ("raman_sugars", "uvvis_metal_ions", "mir_polystyrene_solutions", "xrd_rockjock")
 POWDERS = ("powder_nontronite1", "relab_four_minerals")
 BERLIN_LIBRARY = "formats/enmapbox_envi/library_berlin.sli"
-_NINETY, _SPARE = 1.645, 0.005
 _WATER_LABEL = 6
 
 
@@ -28,7 +27,7 @@ class Scores(NamedTuple):
     @classmethod
     def of(cls, errors: np.ndarray, sd: np.ndarray) -> "Scores":
         rmse = float(np.sqrt(np.mean(errors**2)))
-        covered = np.abs(errors) <= _NINETY * sd + _SPARE
+        covered = is_covered(errors, sd)
         return cls(np.abs(errors).mean(), rmse, covered.mean(), np.median(sd) / rmse)
 
 

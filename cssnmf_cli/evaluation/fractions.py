@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cssnmf_cli.evaluation.metrics import Z_90
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.measured.places import Places, Target
 from cssnmf_cli.io.measured.read import read_measured, report_unused
 from cssnmf_cli.io.result.load import CubeMaps, Result
 from cssnmf_cli.notices import warn
 
-#: The half-width of a normal distribution's 90 % interval, in standard deviations.
-Z_90 = 1.645
 # The maps are float32.
 _ROUNDING = 1e-6
 OTHER = "(other)"

@@ -8,7 +8,8 @@ from scipy.optimize import linear_sum_assignment
 from cssnmf_cli.evaluation.pairing import Matching, match, unit_spectra
 from cssnmf_cli.model.abundances.least_squares.fit import fractions
 
-_NINETY = 1.645
+#: The half-width of a normal distribution's 90 % interval, in standard deviations.
+Z_90 = 1.645
 _TRACE = 1e-9
 
 
@@ -58,7 +59,7 @@ def peak_interval(
     peaks = np.abs(endmembers).max(axis=1).astype(np.float64)
     others, weights = 1 - np.eye(len(peaks)), abundances + _TRACE
     rest = (weights * peaks) @ others / np.maximum(weights @ others, _TRACE)
-    ends = (np.clip(abundances + side * _NINETY * sd, 0, 1) for side in (-1, 1))
+    ends = (np.clip(abundances + side * Z_90 * sd, 0, 1) for side in (-1, 1))
     low, high = (f * peaks / np.maximum(f * peaks + (1 - f) * rest, 1e-300) for f in ends)
     return low, high
 

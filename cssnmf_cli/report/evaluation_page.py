@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cssnmf_cli.evaluation.fractions import Z_90, Validation
+from cssnmf_cli.evaluation.fractions import Validation
+from cssnmf_cli.evaluation.metrics import Z_90
 from cssnmf_cli.evaluation.pairing import unit_spectra
 from cssnmf_cli.evaluation.scoring import Evaluation
 from cssnmf_cli.io.result.load import Result
