@@ -56,8 +56,12 @@ def local_runner(threads: int) -> Iterator[Runner]:
     """A runner on threads of this process."""
     threads = min(threads, _MOST_TILE_THREADS)
     with ThreadPoolExecutor(threads) as pool:
-        # A task's warnings belong to the run that started it.
-        yield Runner(lambda *call: pool.submit(copy_context().run, *call), lambda: 2 * threads)
+
+        def submit(function: Callable[[Any], Any], task: Any) -> Any:
+            context = copy_context()  # a task's warnings belong to the run that started it
+            return pool.submit(lambda: context.run(function, task))
+
+        yield Runner(submit, lambda: 2 * threads)
 
 
 def release_memory() -> None:
