@@ -29,7 +29,7 @@ LAYERS = """
     model.preprocessing model.preprocessing.artefacts model.abundances.adaptive
     model.endmembers.extraction model.selection model.solver model.projection
     model.abundances.least_squares model.abundances model.preprocessing.artefacts.measures
-    model.material model.bands model.spa model.noise model.linalg model.jit
+    model.material model.bands model.spa model.noise model.linalg model.jit model.lanes
     model.choices model.diagnostics
     model.endmembers.registry model.settings
     progress notices errors __version__

@@ -191,10 +191,8 @@ class Adaptive(Estimator):
 
     def _compact(self, pixels: np.ndarray) -> PixelFit:
         projected = self.mixing.project(pixels)
-        estimate, misfit = (
-            self.mixing.fit_projected(projected),
-            self.mixing.least_squared_residual(projected),
-        )
+        estimate = self.mixing.fit_projected(projected)
+        misfit = estimate.squared_misfit
         shares, sd, common_sd = estimate.fractions.T, estimate.sd.T, estimate.common_sd.T
         brightness, residual = estimate.brightness, estimate.squared_residual
         if self.weight_covariance is not None:

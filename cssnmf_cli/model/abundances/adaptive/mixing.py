@@ -7,11 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cssnmf_cli.model.abundances.adaptive.subsets import LARGEST_SD as LARGEST_SD
-from cssnmf_cli.model.abundances.adaptive.subsets import Block, fit_subsets
-from cssnmf_cli.model.abundances.least_squares.fit import coordinates, fit, squared_lengths
+from cssnmf_cli.model.abundances.adaptive.subsets import Room, fit_subsets
+from cssnmf_cli.model.abundances.least_squares.fit import fit, squared_lengths
+from cssnmf_cli.model.lanes import LANES
+from cssnmf_cli.model.projection import quick_coordinates
 
 #: Unit endmembers that come closer than this to depending on each other are taken to.
 DEPENDENT = 1e-5
+# Sweeps square the condition number.
+_SWEPT_CONDITION = 1e4
+# In float32, a smaller share of a pixel's squared length would leave its residual 0.1 % off.
+_LEAST_REMAINDER = 1e-4
 
 
 class Estimate(NamedTuple):
@@ -28,6 +34,8 @@ class Estimate(NamedTuple):
         The material's weight beside those that are present, in standard deviations.
     brightness, squared_residual : (n,)
         The factor that takes the mixture closest to the pixel, and the squared distance left.
+    squared_misfit : (n,)
+        The squared distance from the nearest mixture of all, which is NNLS's.
     """
 
     fractions: np.ndarray
@@ -37,6 +45,7 @@ class Estimate(NamedTuple):
     scores: np.ndarray
     brightness: np.ndarray
     squared_residual: np.ndarray
+    squared_misfit: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,21 +94,26 @@ class MixingModel:
 
     def project(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All that a fit needs of `pixels`. It holds for any `presence` and `inflation`."""
-        inside, outside = coordinates(self._basis[0], pixels.T)
+        inside, outside = quick_coordinates(self._basis[0], pixels.T, _LEAST_REMAINDER)
         return inside.T, outside
 
     def fit_projected(self, projected: tuple[np.ndarray, np.ndarray]) -> Estimate:
         """Fit the pixels that `project` gave this for."""
         (basis, to_weights, endmembers), count = self._basis, len(projected[1])
-        maps, sums = np.empty((5, len(to_weights), count)), np.empty((2, count))
+        if 0 < count < LANES:
+            repeated = np.arange(LANES) % count
+            estimate = self.fit_projected((projected[0][repeated], projected[1][repeated]))
+            return Estimate(*(each[:count].copy("F") for each in estimate))
+        maps, sums = np.empty((5, len(to_weights), count)), np.empty((3, count))
         odds = self.presence / (1 - self.presence)
         fit_subsets(
-            Block.empty(*to_weights.shape),
+            Room.empty(*to_weights.shape),
             *projected,
             len(basis) - endmembers.shape[1],
             to_weights,
             np.ascontiguousarray(endmembers.T),
             np.linalg.norm(endmembers, axis=1),
+            *self._inverses,
             self._starts,
             self.residuals,
             self.brightness_variances,
@@ -107,19 +121,17 @@ class MixingModel:
             odds * np.maximum(odds / self.common_odds, 1.0),
             1.0 if self.steady else float(self.inflation),
             float(self.inflation) if self.steady else 1.0,
-            maps,
+            maps.reshape(5 * len(to_weights), count),
             sums,
         )
+        if len(left := np.flatnonzero(np.isnan(sums[2]))):
+            within, beyond = np.hsplit(projected[0][left], [endmembers.shape[1]])
+            sums[2, left] = fit(endmembers.T, within.T)[1]
+            sums[2, left] += squared_lengths(beyond, projected[1][left])
         if self.shade.any():
             lit, maps = maps, np.zeros((5, len(self.shade), count))
             maps[:, ~self.shade] = lit
         return Estimate(*maps.swapaxes(1, 2), *sums)
-
-    def least_squared_residual(self, projected: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        """Each pixel's squared distance from the nearest mixture of all, which is NNLS's."""
-        (inside, outside), endmembers = projected, self._basis[2]
-        within, beyond = np.hsplit(inside, [endmembers.shape[1]])
-        return fit(endmembers.T, within.T)[1] + np.einsum("ij,ij->i", beyond, beyond) + outside
 
     def along(
         self, fractions: np.ndarray, projected: tuple[np.ndarray, np.ndarray], which: np.ndarray
@@ -165,6 +177,16 @@ class MixingModel:
         _, sizes, beyond = np.linalg.svd(rest - rest @ span.T @ span, full_matrices=False)
         basis = np.linalg.qr(np.vstack([span, beyond[sizes > 1e-9]]).T).Q
         return basis, self.filters @ basis, endmembers @ basis[:, : len(span)]
+
+    @cached_property
+    def _inverses(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the endmembers in their span, and of their Gram matrix. Empty if rounding is large."""
+        endmembers = self._basis[2]
+        unit = endmembers / np.linalg.norm(endmembers, axis=1, keepdims=True)
+        if len(unit) != unit.shape[1] or np.linalg.cond(unit) > _SWEPT_CONDITION:
+            return np.zeros((0, 0)), np.zeros((0, 0))
+        inverse = np.ascontiguousarray(np.linalg.inv(endmembers.T))
+        return inverse, inverse @ inverse.T
 
     @cached_property
     def _starts(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The adaptive fractions, against known truth and against plain least squares."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -154,9 +153,21 @@ def test_with_white_noise_and_no_doubt_of_presence_it_is_nnls(shared):
         estimate.fractions * estimate.brightness[:, None], weights, atol=1e-8
     )
     np.testing.assert_allclose(estimate.squared_residual, np.square(norms))
-    sparser = replace(model, presence=np.full(7, 0.01))
-    least = sparser.least_squared_residual(sparser.project(pixels))
-    np.testing.assert_allclose(least, np.square(norms))
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 203])
+@pytest.mark.parametrize("apart", [1, 1e-2, 2e-4, 1e-7])
+def test_the_misfit_is_that_of_nnls_whatever_is_thought_present(count, apart):
+    rng = np.random.default_rng(0)
+    E = endmembers(7, 30, rng)
+    E[6] = E[5] + apart * (E[6] - E[5])
+    pixels = sparse(count, 7, rng) @ E + rng.normal(0, 0.05, (count, 30))
+    model = white_model(E, 1e-4, 0.01, shared=False)
+    estimate = model(pixels)
+    norms = [scipy.optimize.nnls(E.T, pixel)[1] for pixel in pixels]
+    np.testing.assert_allclose(estimate.squared_misfit, np.square(norms), rtol=1e-6)
+    for whole, alone in zip(estimate, model(pixels[-1:]), strict=True):
+        np.testing.assert_array_equal(whole[-1:], alone)
 
 
 @pytest.mark.parametrize("shared", [False, True])
