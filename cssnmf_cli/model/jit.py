@@ -4,8 +4,9 @@ import hashlib
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,7 +16,12 @@ from cssnmf_cli import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -39,39 +45,38 @@ def kernel(function: Function) -> Function:
 
 def kernel_part(function: Function) -> Function:
     """For a function that only kernels of its own file call: it compiles sooner, and as theirs."""
-    only_inside = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**_OPTIONS, **only_inside)(function))
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
 @contextmanager
-def compiled_elsewhere(dispatcher: Any, use: Callable[[], object]) -> Iterator[None]:
-    """If the kernel is not cached yet, let another process compile it while the block runs.
+def compiled_elsewhere(kernels: Sequence[Any], use: Callable[[], object]) -> Iterator[None]:
+    """If the last of `kernels` is not cached yet, let another process compile them meanwhile.
 
     That process calls `use`, a function at a module's top level. Numba compiles on one thread,
     and holds the interpreter's lock, so only a process can put a second core to that work.
     """
-    cache = dispatcher._cache
-    if not isinstance(cache, _OptionalCache) or dispatcher.signatures or cache.has_any():
+    last = kernels[-1]
+    if not isinstance(last._cache, _OptionalCache) or last.signatures or last._cache.has_any():
         yield
         return
     code = (
-        f"import sys; sys.path[:] = {sys.path!r}; import {use.__module__} as m; m.{use.__name__}()"
+        f"import gc, sys; gc.disable(); sys.path[:] = {sys.path!r};"
+        f"from {use.__module__} import {use.__name__} as use; use(); gc.freeze()"
     )
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with suppress(OSError):
-        cache.compiler = subprocess.Popen([sys.executable, "-c", code], **quiet)
-    try:
+    with ExitStack() as stack:
+        with suppress(OSError):
+            compiler = stack.enter_context(subprocess.Popen([sys.executable, "-c", code], **quiet))
+            stack.callback(compiler.kill)
+            for each in kernels:
+                each._cache.compiler = compiler
         yield
-    finally:
-        if cache.compiler:
-            cache.compiler.kill()
-            cache.compiler.wait()
 
 
 class _OptionalCache(getattr(caching, "FunctionCache", object)):  # type: ignore[misc]
     """Numba's cache, whose failures cost a compilation and nothing else."""
 
-    #: A process that is filling the cache, and is waited for.
+    #: A process that is filling the cache, and is waited for until the kernel is there.
     compiler: subprocess.Popen | None = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -86,8 +91,11 @@ class _OptionalCache(getattr(caching, "FunctionCache", object)):  # type: ignore
         return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if self.compiler:
-            self.compiler.wait()
+        while self.compiler and self.compiler.poll() is None:
+            with suppress(Exception):
+                if compiled := super().load_overload(sig, target_context):
+                    return compiled
+            time.sleep(0.02)
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything

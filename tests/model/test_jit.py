@@ -127,7 +127,7 @@ def test_a_kernel_that_another_process_compiled_is_not_compiled_again(tmp_path):
     )
     code = (
         "import ahead\nfrom cssnmf_cli.model.jit import compiled_elsewhere\n"
-        "with compiled_elsewhere(ahead.double, ahead.use):\n"
+        "with compiled_elsewhere([ahead.double], ahead.use):\n"
         "    print(ahead.use(), len(ahead.double.stats.cache_hits))"
     )
     done = subprocess.run(

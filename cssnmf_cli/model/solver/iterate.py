@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from cssnmf_cli.model.solver.kernels import step_bands, untile
+from cssnmf_cli.model.solver.kernels import step_bands
 from cssnmf_cli.model.solver.tile import LANES, ROWS, SIZE
 
 # With fewer entries of X than this for each, threads cost more to wake than they save.
@@ -151,5 +151,9 @@ class Iterates:
         """X as an (n, n) float32 array, in the predecessor's memory: no step may follow."""
         n = len(self._order)
         dense = self._X.pop().reshape(-1)[: n * n].reshape(n, n)
-        untile(self._X.pop(), self._live[0], self._order, dense)
+        tiled, places = self._X.pop(), np.argsort(self._order)
+        for band, top in enumerate(range(0, n, ROWS)):
+            tiles = np.where(self._live[0][band, :, None], tiled[band], 0)
+            rows = tiles.reshape(-1, ROWS, LANES).swapaxes(0, 1).reshape(ROWS, -1)
+            dense[self._order[top : top + ROWS]] = rows[: n - top].take(places, axis=1)
         return dense

@@ -171,17 +171,3 @@ def step_bands(
             for direction in range(k):
                 share = tile.per_row(M_rows, (band * k + direction) * ROWS) * x
                 tile.add_column_sums(MX, (column * k + direction) * LANES, share)
-
-
-@kernel
-def untile(X: np.ndarray, X_live: np.ndarray, order: np.ndarray, dense: np.ndarray) -> None:
-    """Write X to the (n, n) array `dense`, moving row and column i to order[i]."""
-    n = len(order)
-    for i in range(n):
-        band, row = divmod(i, ROWS)
-        target = dense[order[i]]
-        target.fill(0.0)
-        for column in range(X_live.shape[1]):
-            if X_live[band, column]:
-                for lane in range(min(LANES, n - column * LANES)):
-                    target[order[column * LANES + lane]] = X[band, column, row * LANES + lane]
