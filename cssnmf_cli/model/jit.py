@@ -50,13 +50,13 @@ def kernel_part(function: Function) -> Function:
 
 @contextmanager
 def compiled_elsewhere(kernels: Sequence[Any], use: Callable[[], object]) -> Iterator[None]:
-    """If the last of `kernels` is not cached yet, let another process compile them meanwhile.
+    """If `kernels` are not all cached yet, let another process compile them while the block runs.
 
     That process calls `use`, a function at a module's top level. Numba compiles on one thread,
     and holds the interpreter's lock, so only a process can put a second core to that work.
     """
-    last = kernels[-1]
-    if not isinstance(last._cache, _OptionalCache) or last.signatures or last._cache.has_any():
+    cacheable = [each for each in kernels if isinstance(each._cache, _OptionalCache)]
+    if all(each.signatures or each._cache.has_any() for each in cacheable):
         yield
         return
     code = (
@@ -68,7 +68,7 @@ def compiled_elsewhere(kernels: Sequence[Any], use: Callable[[], object]) -> Ite
         with suppress(OSError):
             compiler = stack.enter_context(subprocess.Popen([sys.executable, "-c", code], **quiet))
             stack.callback(compiler.kill)
-            for each in kernels:
+            for each in cacheable:
                 each._cache.compiler = compiler
         yield
 

@@ -28,7 +28,7 @@ def quick_coordinates(
     project_singles(pixels, Q, np.float32(bands >= starts).reshape(1, -1), least, Y, outside)
     Y, unsure = np.ascontiguousarray(Y[:, :k]).T, np.flatnonzero(outside == 0)
     if len(unsure := unsure[pixels[unsure].any(axis=1)]):
-        Y[:, unsure], outside[unsure] = coordinates(V, pixels[unsure].T)
+        Y[:, unsure], outside[unsure] = coordinates(V, pixels[unsure].T.astype(float))
     return Y, outside
 
 

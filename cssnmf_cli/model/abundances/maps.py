@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cssnmf_cli.model.abundances.estimator import PixelFit
-from cssnmf_cli.model.abundances.storing import classes_of, stored
+from cssnmf_cli.model.abundances.storing import stored
 from cssnmf_cli.model.linalg import singular_directions
 from cssnmf_cli.model.preprocessing.artefacts.measures import MANY_BANDS, Levels
 
@@ -55,14 +55,14 @@ def maps_of(
     )
     own = misfit if fit.squared_residual is None else np.maximum(fit.squared_residual, 0)
     by_pixel = {"residual": np.sqrt(own) * unit, "brightness": fit.brightness}
-    by_material = {"abundances": fit.abundances, "uncertainty": fit.sd, "common_sd": fit.common_sd}
+    by_material = {"uncertainty": fit.sd, "common_sd": fit.common_sd}
     maps = {
         name: np.where(valid, values, np.nan).astype(np.float32)
         for name, values in by_pixel.items()
         if values is not None
     }
-    maps |= {name: stored(each, valid) for name, each in by_material.items() if each is not None}
-    maps["classes"] = classes_of(maps["abundances"], valid)
+    maps["abundances"], maps["classes"] = stored(fit.abundances, valid)
+    maps |= {name: stored(each, valid)[0] for name, each in by_material.items() if each is not None}
     return maps, totals
 
 

@@ -1,29 +1,26 @@
-"""Kernels that turn a fit into the maps' values. NumPy is slow over rows of a few materials."""
+"""A kernel that turns a fit into the maps' values. NumPy is slow over rows of a few materials."""
 
 import numpy as np
 
 from cssnmf_cli.model.jit import kernel
 
 
-@kernel
-def stored(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """`values` (r, n) as float32 (n, r), and NaN where they are not `valid`."""
-    r, n = values.shape
-    out = np.empty((n, r), np.float32)
-    for p in range(n):
-        for j in range(r):
-            out[p, j] = values[j, p] if valid[p] else np.nan
-    return out
+def stored(values: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`values` (r, n) as float32 (n, r), and each row's largest material, from 1.
+
+    They are NaN and 0 where the pixel is not `valid`.
+    """
+    out, classes = np.empty(values.shape[::-1], np.float32), np.empty(len(valid), np.uint8)
+    store_rows(values, valid, out, classes)
+    return out, classes
 
 
 @kernel
-def classes_of(abundances: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Each row's largest material, from 1, and 0 where it is not `valid`."""
-    classes = np.empty(len(valid), np.uint8)
+def store_rows(values: np.ndarray, valid: np.ndarray, out: np.ndarray, classes: np.ndarray) -> None:
     for p in range(len(valid)):
-        best, largest = 0, abundances[p, 0]
-        for j in range(1, abundances.shape[1]):
-            best += (j - best) * (abundances[p, j] > largest)
-            largest = max(largest, abundances[p, j])
+        best, largest = 0, np.float32(-np.inf)
+        for j in range(len(values)):
+            out[p, j] = value = np.float32(values[j, p] if valid[p] else np.nan)
+            best = j if value > largest else best
+            largest = value if value > largest else largest
         classes[p] = (best + 1) * valid[p]
-    return classes

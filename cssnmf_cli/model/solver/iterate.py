@@ -115,6 +115,7 @@ class Iterates:
         penalty = (length * penalty_gradient).astype(np.float32)
 
         def run(part: int) -> None:
+            self._scratch[part][1].fill(0)
             step_bands(
                 part,
                 len(self._scratch),

@@ -106,7 +106,7 @@ def step_bands(
     Z : (tiles * SIZE,)
         Scratch space.
     MX : (tiles, k, LANES)
-        Receives these bands' share of M times the next iterate.
+        These bands' share of M times the next iterate is added to it.
     """
     bands, tiles = X_live.shape
     k = M_rows.shape[1]
@@ -118,7 +118,6 @@ def step_bands(
     z_diagonal = np.empty(ROWS, np.float32)
     caps = np.empty(ROWS, np.float32)
     sums = np.empty(2 * SIZE, np.float32)
-    MX.fill(0.0)
 
     for band in range(first, bands, stride):
         top = band * ROWS

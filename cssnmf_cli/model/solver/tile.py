@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 ROWS = 8
 LANES = 16
@@ -155,14 +155,18 @@ def any_positive(typing: Any, tile: Any) -> Any:
     return types.boolean(tile), generate
 
 
+def _row_by_row(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(_split(builder, args[0]), _split(builder, args[1]), strict=True)
+        return _join(builder, [combine(builder, a, b) for a, b in pairs])
+
+    return generate
+
+
 def _elementwise(combine: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def operation(typing: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(_split(builder, args[0]), _split(builder, args[1]), strict=True)
-            return _join(builder, [combine(builder, a, b) for a, b in pairs])
-
-        return _tile(left, right), generate
+        return _tile(left, right), _row_by_row(combine)
 
     return operation
 
@@ -177,13 +181,9 @@ where_positive = _elementwise(lambda ir, a, b: ir.select(ir.fcmp_ordered(">", a,
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    operation = _elementwise(lambda ir, a, b: getattr(ir, instruction)(a, b, flags=_FUSE))
-
-    @overload(symbol)
-    def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        if left == _tile and right == _tile:
-            return lambda left, right: operation(left, right)
-        return None
+    type_callable(symbol)(lambda _: lambda left, right: _tile if left == right == _tile else None)
+    lower = lower_builtin(symbol, _TileType, _TileType)
+    lower(_row_by_row(lambda ir, a, b: getattr(ir, instruction)(a, b, flags=_FUSE)))
 
 
 _define(operator.add, "fadd")

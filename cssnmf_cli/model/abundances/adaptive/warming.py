@@ -8,16 +8,25 @@ from cssnmf_cli.model.abundances.adaptive.subsets import fit_subsets
 from cssnmf_cli.model.abundances.adaptive.variation import Examples, model_of
 from cssnmf_cli.model.abundances.least_squares.active_set import fit_projected, project
 from cssnmf_cli.model.abundances.least_squares.fit import fit
+from cssnmf_cli.model.abundances.storing import store_rows, stored
 from cssnmf_cli.model.jit import compiled_elsewhere
+from cssnmf_cli.model.lanes import LANES
+from cssnmf_cli.model.projection import project_singles, quick_coordinates
 
 
 def compiling_meanwhile() -> AbstractContextManager[None]:
     """In a first run, compile them on another core while the block does all the rest."""
-    return compiled_elsewhere([project, fit_projected, fit_subsets], use_once)
+    kernels = [project_singles, project, fit_projected, fit_subsets, store_rows]
+    return compiled_elsewhere(kernels, use_once)
 
 
 def use_once() -> None:
-    endmembers = 1 + np.eye(2, 3)
+    """Call them in the order in which a run needs them."""
+    endmembers = 1 + np.eye(2, LANES)
+    pixels = endmembers.astype(np.float32)
+    quick_coordinates(np.eye(LANES, 2), pixels.T)
     fit(endmembers.T, endmembers.T)
     model = model_of(endmembers, Examples(endmembers[:0], np.zeros(0, int), np.zeros(0, bool)), 1.0)
-    model.fit_projected((np.ones((2, 2)), np.ones(2)))
+    model(pixels)
+    fit(endmembers.T, pixels.T)
+    stored(endmembers, np.ones(LANES, bool))

@@ -111,21 +111,26 @@ def _answer(
 
 @kernel
 def fit_projected(
-    A: np.ndarray, sum_to_one: bool, guesses: np.ndarray, H: np.ndarray, errors: np.ndarray
+    A: np.ndarray,
+    unit_vectors: np.ndarray,
+    sum_to_one: bool,
+    guesses: np.ndarray,
+    H: np.ndarray,
+    errors: np.ndarray,
 ) -> None:
     """Replace each row b of H by the h >= 0 that minimises |hA - b|; add that square to `errors`.
 
     A (r, r) has an endmember in each row, none longer than one. `guesses` is empty, or has for
-    each row of H the support to start from.
+    each row of H the support to start from. `unit_vectors` is `np.eye(r + 1, r)`: its last row,
+    which is zero, gives a map's constant term.
     """
     r = len(A)
     mapped = r <= MAPPED_RANK
-    slots = np.zeros(1 << r if mapped else 1, np.int64)
+    slots = np.empty(1 << r if mapped else 1, np.int64)
+    for key in range(len(slots)):  # np.zeros is slow to compile
+        slots[key] = 0
     maps = np.empty((len(slots) + 1, r, r + 1))
     built = 0
-    unit_vectors = np.zeros((r + 1, r))  # the last row, zero, gives a map's constant term
-    for t in range(r):
-        unit_vectors[t, t] = 1.0
     work = np.empty((2, 2 * r + 1, r))
     answers = np.empty((r + 1, r))
     b = np.empty((1, r))
@@ -143,14 +148,15 @@ def fit_projected(
         entering = -1
 
         for _ in range(10 * r + 10):
+            key = 0
+            for t in range(r * mapped):
+                key |= support[t] << t
+            if slots[key] == 0:
+                _answer(A, support, sum_to_one, unit_vectors if mapped else b, work, answers)
             if mapped:
-                key = 0
-                for t in range(r):
-                    key |= int(support[t]) << t
                 if slots[key] == 0:
                     built += 1
                     slots[key] = built
-                    _answer(A, support, sum_to_one, unit_vectors, work, answers)
                     for t in range(r):
                         maps[built, t, r] = answers[r, t]
                         for d in range(r):
@@ -161,8 +167,6 @@ def fit_projected(
                     for d in range(r):
                         value += maps[slot, t, d] * b[0, d]
                     answers[0, t] = value
-            else:
-                _answer(A, support, sum_to_one, b, work, answers)
 
             negatives = 0
             for t in range(r):
@@ -192,7 +196,9 @@ def fit_projected(
                         leaving, step = t, h[t] / (h[t] - answers[0, t])
                 for t in range(r):
                     if support[t]:
-                        h[t] = 0.0 if t == leaving else max(h[t] + step * (answers[0, t] - h[t]), 0)
+                        h[t] = (
+                            0.0 if t == leaving else max(h[t] + step * (answers[0, t] - h[t]), 0.0)
+                        )
                         support[t] = h[t] > 0.0
 
         for d in range(r):

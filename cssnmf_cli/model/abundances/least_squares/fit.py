@@ -81,7 +81,7 @@ def fit_and_measure(
         inside, squares = np.zeros_like(outside), squared_lengths(H.T, outside)
         H *= 1 / unit
         guesses = _supports(A, H, sum_to_one) if guessing else np.zeros((0, r), bool)
-        fit_projected(A, sum_to_one, guesses, H.T, inside)
+        fit_projected(A, np.eye(r + 1, r), sum_to_one, guesses, H.T, inside)
         H *= (unit / lengths)[:, None]
         return H, outside + inside * unit**2, squares
 

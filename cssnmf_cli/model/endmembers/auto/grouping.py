@@ -38,7 +38,8 @@ def spread_centres(
     rows = np.ascontiguousarray(rows, np.float32)
     labels, centres = np.zeros(len(rows), np.int64), np.full(count, -1)
     centres[0] = np.argmax(brightness * np.square(rows - rows.mean(axis=0)).sum(axis=1))
-    farthest_points(rows, np.ascontiguousarray(brightness), labels, centres)
+    nearest, by_group = np.full(len(rows), np.inf), np.zeros((3, count))
+    farthest_points(rows, np.ascontiguousarray(brightness), labels, centres, nearest, *by_group)
     return centres[centres >= 0], labels
 
 
@@ -50,16 +51,21 @@ def group_means(Y: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.nd
 
 @kernel
 def farthest_points(
-    rows: np.ndarray, brightness: np.ndarray, labels: np.ndarray, centres: np.ndarray
+    rows: np.ndarray,
+    brightness: np.ndarray,
+    labels: np.ndarray,
+    centres: np.ndarray,
+    nearest: np.ndarray,
+    sizes: np.ndarray,
+    between: np.ndarray,
+    roots: np.ndarray,
 ) -> None:
     """Choose the `centres` after the first, and write each row's nearest to `labels`.
 
     A distance counts for less in a dark pixel, where it is mostly noise, and for more in a large
-    group.
+    group. The last four arrays are scratch space, which would be slow to compile here.
     """
     n, k = rows.shape
-    nearest, sizes = np.full(n, np.inf), np.zeros(len(centres))
-    between, roots = np.zeros(len(centres)), np.zeros(len(centres))
     sizes[0] = n
     for group in range(len(centres)):
         centre = rows[centres[group]]

@@ -17,52 +17,51 @@ def replace_spikes(
     heights: np.ndarray,
     share: float,
     noise: float,
-    basis: np.ndarray,
-    by_band: np.ndarray,
-) -> int:
-    """Despike `pixels`, add each spike to `by_band`, and return how many pixels had one."""
-    bands, despiked = pixels.shape[1], 0
-    places, fills = np.empty(2 * bands, np.int64), np.empty(2 * bands)
+    fills: np.ndarray,
+    replaced: np.ndarray,
+    despiked: np.ndarray,
+) -> None:
+    """Level the spikes of `pixels`. Mark them in `replaced`, and their pixels in `despiked`.
+
+    `fills` (bands,) is scratch space.
+    """
+    bands = pixels.shape[1]
     for index in range(len(pixels)):
         row = pixels[index]
-        rises = int(row[0] - min(row[1], row[2]) > heights[0])
+        rises = 0 + (row[0] - min(row[1], row[2]) > heights[0])
         for band in range(bands - 1):
             rises += row[band + 1] - row[band] > heights[band + 1]
         if not rises:
             continue
-        peaks = found = 0
-        # A literal would have `_peak_at` compiled twice.
-        band = np.int64(0)  # type: ignore[assignment]
-        while band < bands:
-            width, is_spike, level = _peak_at(row, band, heights[band], noise)
-            peaks += width > 0
-            for at in range(band, band + width * is_spike):
-                places[found], fills[found] = at, level
-                found += 1
-            band += max(width, 1)
-        if not found:
-            continue
+        peaks, width, is_spike, level = 0, 0, False, 0.0
         squares, lowest = 0.0, np.inf
         for band in range(bands):
-            squares += np.float64(row[band]) ** 2
-        for each in range(found):
-            squares -= np.float64(row[places[each]]) ** 2
-            lowest = min(lowest, row[places[each]] - fills[each])
-        if peaks > _MOST_SPIKES or lowest**2 * bands < share**2 * squares:
+            if width <= 0:
+                width, is_spike, level = _peak_at(row, band, heights[band], noise)
+                peaks += width > 0
+            width -= 1
+            fills[band] = level if is_spike else np.nan
+            if not is_spike:
+                squares += np.float64(row[band]) * row[band]
+            elif row[band] - level < lowest:
+                lowest = row[band] - level
+        if (
+            lowest == np.inf
+            or peaks > _MOST_SPIKES
+            or lowest * lowest * bands < share * share * squares
+        ):
             continue
-        despiked += 1
-        for each in range(found):
-            row[places[each]] = fills[each]
-            by_band[places[each]] += each == 0 or places[each] != places[each - 1] + 1
-        _refit(row, places[:found], basis)
-    return despiked
+        despiked[index] = True
+        for band in range(bands):
+            if fills[band] == fills[band]:  # not NaN
+                row[band], replaced[index, band] = fills[band], True
 
 
 @kernel_part
 def _peak_at(row: np.ndarray, band: int, height: float, noise: float) -> tuple[int, bool, float]:
     """The width of a narrow peak that starts here or 0, if it is a spike, and the level beside."""
     last = len(row) - 1
-    for width in (2, 1):
+    for width in range(2, 0, -1):
         end = band + width - 1
         if end > last:
             continue
@@ -72,7 +71,7 @@ def _peak_at(row: np.ndarray, band: int, height: float, noise: float) -> tuple[i
             outer_left = left - 1 if 0 < left < band else left
             outer_right = right + 1 if end < right < last else right
             # A slope cancels out, but the flank of the next peak must not hide a shoulder.
-            least = -_SHOULDER * rise
+            least = np.float32(-_SHOULDER * rise)
             shoulders = max(row[left] - row[outer_left], least) + max(
                 row[right] - row[outer_right], least
             )
@@ -81,18 +80,19 @@ def _peak_at(row: np.ndarray, band: int, height: float, noise: float) -> tuple[i
     return 0, False, 0.0
 
 
-@kernel_part
-def _refit(row: np.ndarray, places: np.ndarray, basis: np.ndarray) -> None:
-    """Move the values at `places` to what the other bands predict."""
-    weights = np.zeros(len(basis))
-    for direction in range(len(basis)):
-        for band in range(len(row)):
-            weights[direction] += basis[direction, band] * row[band]
-    for _ in range(_REFITS if len(basis) else 0):
-        for band in places:
-            change = -np.float64(row[band])
-            for direction in range(len(basis)):
-                change += weights[direction] * basis[direction, band]
-            row[band] += change
-            for direction in range(len(basis)):
-                weights[direction] += change * basis[direction, band]
+@kernel
+def refit(rows: np.ndarray, replaced: np.ndarray, basis: np.ndarray) -> None:
+    """Move the values that were `replaced` to what the other bands predict."""
+    for index in range(len(rows)):
+        row, places, weights = rows[index], np.flatnonzero(replaced[index]), np.zeros(len(basis))
+        for direction in range(len(basis)):
+            for band in range(len(row)):
+                weights[direction] += basis[direction, band] * row[band]
+        for _ in range(_REFITS):
+            for place in places:
+                change = -np.float64(row[place])
+                for direction in range(len(basis)):
+                    change += weights[direction] * basis[direction, place]
+                row[place] += change
+                for direction in range(len(basis)):
+                    weights[direction] += change * basis[direction, place]

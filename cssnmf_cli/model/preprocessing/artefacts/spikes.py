@@ -51,13 +51,20 @@ class Spikes:
 
     def despike(self, pixels: np.ndarray) -> tuple[int, np.ndarray]:
         """Despike (n, bands) in place; count the pixels that had spikes, and the spikes by band."""
-        from cssnmf_cli.model.preprocessing.artefacts.spike_kernel import (
-            replace_spikes,  # `info` needs no Numba
-        )
+        from cssnmf_cli.model.preprocessing.artefacts import spike_kernel  # `info` needs no Numba
 
-        by_band = np.zeros(len(self.heights), np.int64)
-        share = 1.0 if len(self.heights) >= _CONTIGUOUS_BANDS else 3.0
-        return replace_spikes(pixels, self.heights, share, self.noise, self.basis, by_band), by_band
+        count, bands = pixels.shape
+        share = 1.0 if bands >= _CONTIGUOUS_BANDS else 3.0
+        replaced, despiked = np.zeros(pixels.shape, bool), np.zeros(count, bool)
+        spike_kernel.replace_spikes(
+            pixels, self.heights, share, self.noise, np.empty(bands), replaced, despiked
+        )
+        replaced = replaced[despiked]
+        if len(replaced) and len(self.basis):
+            spike_kernel.refit(rows := pixels[despiked], replaced, self.basis)
+            pixels[despiked] = rows
+        replaced[:, 1:] &= ~replaced[:, :-1]  # a spike counts in its first band
+        return len(replaced), replaced.sum(axis=0)
 
     def sparing_peaks(self, by_band: np.ndarray) -> Self:
         """A rule that spares the bands with more spikes than chance gives one; else this one."""
