@@ -38,7 +38,8 @@ def save_model(folder: Path, model: UnmixingModel) -> None:
         arrays |= _variation(model.parts, "part_")
         arrays["parts"] = spectra_of(model.parts)
         arrays["part_factors"] = [each.factor for each in model.parts]
-        arrays["part_pure_pixels"] = [each.pure_count for each in model.parts]
+        arrays["part_origins"] = [each.origin for each in model.parts]
+        arrays["part_pure_pixels"] = [each.pure.count if each.pure else -1 for each in model.parts]
     arrays |= flattened(model.calibration, "calibration")
     if arrays:
         write_arrays(folder / VARIATION, arrays)
@@ -134,12 +135,13 @@ def _materials(result: Result) -> list[Material]:
 
 
 def _parts(arrays: Mapping[str, np.ndarray], bands: int) -> list[Material]:
-    spectra = arrays["parts"].reshape(-1, bands)
-    columns = zip(spectra, arrays["part_factors"], arrays["part_pure_pixels"], strict=True)
-    return [
-        Material("", spectrum, pure=PurePixels(count, 0 * spectrum, spectra[:0]), factor=factor)
-        for spectrum, factor, count in columns
-    ]
+    """A count of -1 pure pixels marks a spectrum that rests on none."""
+    spectra, parts = arrays["parts"].reshape(-1, bands), []
+    columns = (arrays[f"part_{name}"].tolist() for name in ("origins", "factors", "pure_pixels"))
+    for spectrum, origin, factor, count in zip(spectra, *columns, strict=True):
+        pure = PurePixels(count, 0 * spectrum, spectra[:0]) if count >= 0 else None
+        parts.append(Material("", spectrum, origin, pure, factor=factor))
+    return parts
 
 
 def _split_again(model: UnmixingModel) -> UnmixingModel:

@@ -38,7 +38,7 @@ from cssnmf_cli.model.lanes import (
     where,
 )
 
-_REACH, _STEPS = 8, 256
+_REACH, _STEPS = 8, 64
 _U = np.arange(-_REACH * _STEPS, _REACH * _STEPS + 2) / _STEPS
 # For a weight measured at u standard deviations: the likelihood of "any positive weight" against
 # "none", and then that weight's mean and mean square, in standard deviations.
@@ -193,7 +193,7 @@ def _search(T: Lanes, work: Lanes, total: Lanes, priors: np.ndarray) -> Lanes:
         for j in range(len(T)):
             x, present = single(work[_X, j]), single(work[_PRESENT, j])
             u, _, place, leeway = _weigh(x, single(T[j, j]), present, 1.0, one, number)
-            squared_odds = square(priors[j] * take(_EVIDENCE, place + 0.5)) * leeway
+            squared_odds = square(priors[j] * _look_up(_EVIDENCE, place)) * leeway
             held, size = present > 0, min(1e6, abs(u))
             unlikely = held & (number > 1) & (u < _REACH) & (squared_odds < 1)
             wanted = ((squared_odds > 1.000002) & (single(work[_EXITS, j]) < 2)) | (number == 0)
@@ -285,9 +285,9 @@ def _errors_between(
         work[_CHANCE, j], work[_SCORE, j] = where(doubtful, chance, present), where(weighed, u, 0.0)
         # If it could stand in for others unnoticed, it is rare only by the search's choice.
         gain = max(chance, square(square(relative) / (square(relative) + 1)) / 2)
-        mean = gain * min(take(_MEAN, place + 0.5) * relative, 1 / 2)
+        mean = gain * min(_look_up(_MEAN, place) * relative, 1 / 2)
         mean = where(doubtful, where(held, (1 - chance) * share, mean), 0.0)
-        second = gain * min(take(_MEAN_SQUARE, place + 0.5) * square(relative), 1 / 3)
+        second = gain * min(_look_up(_MEAN_SQUARE, place) * square(relative), 1 / 3)
         second = where(doubtful, where(held, (1 - chance) * square(share), second), 0.0)
         slope = where(held & (mean > 0), 1 / T[j, j], 1.0)
         gained = work[_ROW, j] * slope + 1 - present
