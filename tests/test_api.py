@@ -41,7 +41,12 @@ def test_temporary_maps_last_as_long_as_they_can_be_asked_for():
 
 @pytest.mark.parametrize(
     ("options", "error"),
-    [({"rank": 2.5}, InputError), ({"method": "vca"}, InputError), ({"ranks": 3}, TypeError)],
+    [
+        ({"rank": 2.5}, InputError),
+        ({"method": "vca"}, InputError),
+        ({"bands": np.arange(1, 6)}, InputError),
+        ({"ranks": 3}, TypeError),
+    ],
 )
 def test_settings_are_checked_as_on_the_command_line(options, error):
     with pytest.raises(error, match=next(iter(options))):

@@ -60,7 +60,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Values", values),
         ("No data", "not declared" if facts["nodata"] is None else str(facts["nodata"])),
         ("CRS", _crs_name(facts["crs"])),
-        ("Position", _position(facts["transform"])),
+        ("Position", _position(facts["transform"], facts["crs"])),
     ]
 
 
@@ -91,10 +91,11 @@ def _crs_name(crs: str | None) -> str:
     return crs.split('"')[1] + " (--json gives its WKT)" if '"' in crs else crs
 
 
-def _position(transform: list[float] | None) -> str:
+def _position(transform: list[float] | None, crs: str | None) -> str:
     if transform is None:
         return "none"
     a, b, east, d, e, north = transform
     size = f"{abs(complex(a, d)):.6g} x {abs(complex(b, e)):.6g}"
+    size += " m" * ("Sample stage" in (crs or ""))  # its name does not tell the unit
     turn = ", rotated" if b or d else ", south up" if e > 0 else ""
     return f"first corner at ({east:.12g}, {north:.12g}), pixels of {size}{turn}"

@@ -11,6 +11,7 @@ from cssnmf_cli.model.diagnostics import CALIBRATION_DEGREES, FEW_PIXELS, Diagno
 from cssnmf_cli.model.endmembers.evidence import angles
 from cssnmf_cli.model.endmembers.registry import METHODS
 from cssnmf_cli.model.linalg import unit_columns
+from cssnmf_cli.model.preprocessing.transforms import Albedo
 from cssnmf_cli.model.unmixing_model import UnmixingModel
 from cssnmf_cli.pipeline.draft import Draft
 
@@ -51,7 +52,9 @@ def diagnose(draft: Draft) -> list[Diagnostic]:
 
 def _weak_calibration(model: UnmixingModel) -> list[Diagnostic]:
     if not (found := model.calibration):
-        return []
+        # A powder can fit closely while its intervals miss most of the weights.
+        is_powder = any(isinstance(each, Albedo) for each in model.transforms)
+        return [Diagnostic("uncalibrated_powder")] if is_powder and model.rank > 1 else []
     if found.is_stale:
         return [Diagnostic("stale_calibration")]
     if found.blends < found.blends_needed:

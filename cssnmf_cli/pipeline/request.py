@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from cssnmf_cli.errors import InputError, checked_flag
 from cssnmf_cli.model import settings as model
+from cssnmf_cli.io.cube.options import CubeOptions
 from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.model.endmembers.registry import METHODS
 from cssnmf_cli.model.settings import MethodSettings
@@ -143,6 +144,10 @@ class UnmixSettings:
         """
         own = _names(cls) - {"method", "options"}
         if unknown := sorted(options.keys() - own - _names(MethodSettings)):
+            if (name := unknown[0]) in _names(CubeOptions):
+                raise InputError(
+                    f"{name} says how a cube is read: give cube_options=CubeOptions({name}=...)."
+                )
             raise TypeError(f"unknown setting {unknown[0]!r}")
         given = _checked(options)
         route = _route(given)

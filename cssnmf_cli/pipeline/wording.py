@@ -135,6 +135,11 @@ WORDINGS = {
         "calibrated differently.",
         "See where in residual.tif. If the materials differ, unmix both cubes as one batch.",
     ),
+    "uncalibrated_powder": Wording(
+        "a powder's fractions are shares of its grains' cross-section. They can differ from the "
+        "weights by 0.1 or more, which the intervals do not include.",
+        "For weights, calibrate with --standards.",
+    ),
     "few_standards": Wording(
         "there are too few standards for a calibration, so the fractions are only partly corrected "
         "and their error is poorly known (different mixtures: {blends}; needed: {needed}).",

@@ -186,6 +186,30 @@ def test_merging_then_dropping_is_one_edit_with_classes_too(cube):
     assert_same_maps(apply(at_once, cube), at_once)
 
 
+def test_merging_then_dropping_is_one_edit_with_regions_too(data):
+    regions = data("potsdam/land_cover.geojson")
+    result = unmix(data("potsdam/potsdam.tif"), regions=regions, classes="level_1", rank=4)
+    merge, drop = {"merge": [("impervious", "soil")]}, {"drop": ["water"]}
+    assert_same_maps(edit(edit(result, **merge), **drop), edit(result, **merge, **drop))
+
+
+def test_shade_is_still_shade_after_a_merge(cube):
+    spectra = np.vstack([scenes.spectra(), np.full(16, 1e-6)])
+    names = ("rise", "fall", "hump", "shade")
+    path = scenes.write_spectra(cube.with_name("shaded.csv"), spectra, names)
+    result = unmix(cube, endmembers=path)
+    merge, drop = {"merge": [("rise", "fall")]}, {"drop": ["hump"]}
+    in_turn = edit(edit(result, **merge), **drop)
+    assert_same_maps(in_turn, edit(result, **merge, **drop))
+    assert in_turn.shares[-1] < 0.01
+
+
+def test_the_summary_names_the_model_and_claims_no_search(model, cube, tmp_path):
+    printed = cssnmf("apply", model.folder, cube, "-o", tmp_path / "out", "--no-report").stdout
+    assert f"The materials are those of {model.folder}." in printed
+    assert "pure pixels" not in printed
+
+
 def test_runs_in_threads_keep_their_own_warnings():
     def run(count):
         pixels = varied()

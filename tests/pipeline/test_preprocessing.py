@@ -26,7 +26,7 @@ def codes(result):
         (
             "landsat_counts/export.tif",
             "offset_from_spectra",
-            "--scale",
+            "e-05 --offset -0.1",
             {"scale": 2.75e-5, "offset": -0.2},
         ),
         ("camera_offset/cells.ome.tif", "offset", "--offset -10", {"offset": -101}),
@@ -99,6 +99,7 @@ def test_a_powder_is_unmixed_as_albedo_and_reported_as_reflectance(blind):
     result = unmix(cube, mixing="intimate", **({"rank": 3} if blind else {"endmembers": spectra}))
     np.testing.assert_allclose(result.endmembers, spectra, atol=0.01)
     np.testing.assert_allclose(result.abundances[1:], scenes.fractions()[1:], atol=0.03)
+    assert "uncalibrated_powder" in codes(result)
     if not blind:
         in_percent = unmix(cube, mixing="intimate", endmembers=100 * spectra)
         np.testing.assert_allclose(in_percent.abundances, result.abundances, atol=1e-4)

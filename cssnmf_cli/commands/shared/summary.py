@@ -30,7 +30,9 @@ def summary(result: "Result") -> str:
     if is_batch:
         lines[0] += f", from {len(done)} of {len(result.cubes)} cubes"
     record = record_of(result)
-    if record.rank_choice:
+    if record.applied:
+        lines.append(f"The materials are those of {record.applied.source}.")
+    elif record.rank_choice:
         lines.append(_rank_line(record.rank_choice))
 
     width = max(map(len, ("material", *result.names)))
@@ -87,7 +89,7 @@ def _table(result: "Result", width: int) -> list[str]:
             amount((each.area_m2 or 0) / size, each.area_m2_sd and each.area_m2_sd / size)
             for each in areas
         ]
-    if result.spread is not None:
+    if result.spread is not None and not record_of(result).applied:
         # None are counted for a known spectrum, though it may have many.
         columns[f"pure {_noun(result)}"] = [
             "-" if each.origin == "known" else f"{each.pure_pixels:,}"

@@ -92,8 +92,8 @@ def warn_of_shared_unit(source: str, bare: str, axis: SpectralAxis | None) -> No
     """Say that the `bare` side, the cube or the spectra, took the other's unit."""
     assert axis
     warn(
-        f"{source}: {bare} gives no unit, so both are taken to be in {axis.label}. "
-        "If that is wrong, give --spectral-unit, or label the spectra.",
+        f"{source}: {bare} gives no unit, so both are taken to be in {axis.label}, and no other "
+        "unit is guessed. If that is wrong, give --spectral-unit, or label the spectra.",
         code="unit_guessed",
     )
 

@@ -40,7 +40,8 @@ _BYTES_PER_VALUE = 32
 class Found:
     """The materials of a scene, in no particular order, and how they were found.
 
-    `misfit_floor` is a residual that the materials' own variation explains.
+    `misfit_floor` is a residual that the materials' own variation explains. Given spectra were
+    multiplied by `unit_factor`.
     """
 
     materials: tuple[Material, ...]
@@ -49,6 +50,7 @@ class Found:
     provenance: Provenance = field(default_factory=Provenance)
     diagnostics: tuple[Diagnostic, ...] = ()
     misfit_floor: float = 0.0
+    unit_factor: float = 1.0
 
 
 def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:

@@ -201,8 +201,10 @@ def given_materials(
         each.require_suitable(values, given.source)
         values = each.forward(values)
     groups, kind = grouped(given, bool(settings.classes)), KINDS[settings.abundances]
+    factor = 1.0
     if settings.endmembers is not None and not kind.is_scale_free:
-        values = values * factor_to_cube(values, pixels, f"{given.source}: its spectra")
+        factor = factor_to_cube(values, pixels, f"{given.source}: its spectra")
+        values = values * factor
     spectra = np.array([values[group].mean(axis=0) for group in groups])
     names = distinct([given.names[group[0]] for group in groups], "{} {}")
     require_possible_rank(scene, len(groups))
@@ -240,7 +242,7 @@ def given_materials(
     )
     # A pixel is not badly fitted for being as far from its mean as the members are.
     spread = max(float(values[group].std(axis=0).mean()) for group in groups) if alike else 0.0
-    return Found(tuple(materials), misfit_floor=spread)
+    return Found(tuple(materials), misfit_floor=spread, unit_factor=factor)
 
 
 def _class_column(given: Spectra) -> str | None:

@@ -25,9 +25,11 @@ def binned(cube: Cube, side: int) -> Cube:
         size = f"{cube.rows} x {cube.columns} pixels" if cube.is_image else "a list of spectra"
         raise InputError(f"{cube.name}: it is {size}, which --bin {side} cannot be applied to.")
     if cube.rows % side or cube.columns % side:
+        spare = {"row": cube.rows % side, "column": cube.columns % side}
+        edges = " and ".join(f"{n} {noun}{'s' * (n > 1)}" for noun, n in spare.items() if n)
         warn(
-            f"{cube.name}: its last {cube.rows % side} rows and {cube.columns % side} columns "
-            f"fill no square of --bin {side}, so they are left out.",
+            f"{cube.name}: the far edge ({edges}) fills no square of --bin {side}, so it is left "
+            "out.",
             code="bin_edge",
         )
     corner = starting_at(cube.transform, 0, 0)
