@@ -55,7 +55,8 @@ WORDINGS = {
     ),
     "no_pure_pixels": Wording(
         "many pixels lie outside every mixture of the endmembers (by {degrees:.1f} degrees, "
-        "{times:.0f} times their noise), so some endmembers are probably mixtures themselves.",
+        "{times:.0f} times their noise), so some endmembers may be mixtures themselves, or the "
+        "materials vary.",
         "Give the pure spectra to --known, or compare the result of --extrapolate always.",
     ),
     "extrapolated": Wording(

@@ -11,6 +11,7 @@ import numpy as np
 
 from cssnmf_cli.model.choices import Choices
 from cssnmf_cli.model.diagnostics import CALIBRATION_DEGREES, Diagnostic
+from cssnmf_cli.model.endmembers.auto.drift import drifts
 from cssnmf_cli.model.endmembers.auto.simplex import Simplex, likeliest_simplex
 from cssnmf_cli.model.endmembers.auto.subspace import Subspace
 from cssnmf_cli.model.endmembers.extraction import Extraction
@@ -63,7 +64,8 @@ def with_corners_checked(
         progress(Step("Extrapolating endmembers", 0, 1))
         simplex = likeliest_simplex(subspace, V.T @ found.W)
         progress(Step("Extrapolating endmembers", 1, 1))
-        if mode == "always" or subspace.outside(simplex.W) <= max(limit, outside / _MUCH_BETTER):
+        encloses = subspace.outside(simplex.W) <= max(limit, outside / _MUCH_BETTER)
+        if mode == "always" or (encloses and not drifts(subspace, V.T @ found.W, simplex.W)):
             return _at_corners(M, found, subspace, simplex, how)
     figures = {"degrees": math.degrees(outside * subspace.noise), "times": outside}
     # Pixels that r directions explain are outside because of the corners: no material is missing.

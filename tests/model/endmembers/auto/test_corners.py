@@ -93,6 +93,18 @@ def test_materials_that_vary_are_left_alone_unless_asked():
     assert find(varied(capped(spectra(3)), 0.1), 3, extrapolate="always").extrapolated
 
 
+@pytest.mark.parametrize(("count", "haze"), [(200, 0.005), (3000, 0.02)])
+def test_a_haze_that_passes_for_a_material_moves_no_corner(count, haze):
+    rng, W = np.random.default_rng(0), spectra(3)
+    H = np.exp(2.5 * rng.normal(size=(3, count)))
+    M = W @ (H / H.sum(axis=0)) + rng.normal(0, 0.001, (len(W), count))
+    M += np.exp(-np.linspace(0, 4, len(W)))[:, None] * rng.normal(0, 4 * haze, count)
+    found, forced = find(M, 4), find(M, 4, extrapolate="always")
+    assert not found.extrapolated
+    assert "no_pure_pixels" in codes(found)
+    assert 2 * between(W, found.W).min(axis=1).mean() < between(W, forced.W).min(axis=1).mean()
+
+
 def designed_series(W, noise):
     """Two pure samples of each material, then replicates of a grid of dilute mixtures."""
     rng, r = np.random.default_rng(0), W.shape[1]
