@@ -25,6 +25,8 @@ from numba.extending import (
 )
 
 LANES = 8
+#: A sum along one pixel's bands goes by so many float32 values, which fill the widest registers.
+STRETCH = 16
 
 #: A value in lanes, and an array of such values. Neither exists outside a kernel.
 Lanes = Any
@@ -35,11 +37,13 @@ _SCALARS = (types.Float, types.Integer, types.Boolean)
 
 
 class _Vector(types.Type):
-    def __init__(self, element: Any) -> None:
-        super().__init__(f"Lanes({element})")
-        self.element = element
+    def __init__(self, element: Any, count: int = LANES) -> None:
+        super().__init__(f"Lanes({element}, {count})")
+        self.element, self.count = element, count
 
     def can_convert_from(self, typing: Any, other: Any) -> Any:
+        if self not in _WIDENING:
+            return None
         narrower = isinstance(other, _SCALARS) or other in _WIDENING[: _WIDENING.index(self)]
         return Conversion.safe if narrower and self != _truths else None
 
@@ -47,13 +51,14 @@ class _Vector(types.Type):
 _WIDENING = _truths, _singles, _doubles = [
     _Vector(each) for each in (types.boolean, types.float32, types.float64)
 ]
+_stretches = _Vector(types.float32, STRETCH)
 
 
 @register_model(_Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         element = manager[numba_type.element].get_value_type()
-        super().__init__(manager, numba_type, ir.VectorType(element, LANES))
+        super().__init__(manager, numba_type, ir.VectorType(element, numba_type.count))
 
 
 def _cast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
@@ -127,10 +132,6 @@ def square(values: Lanes) -> Lanes:
     """As `np.square`."""
 
 
-def floor(values: Lanes) -> Lanes:
-    """As `np.floor`."""
-
-
 def single(values: Lanes) -> Lanes:
     """`values` as float32, which is twice as fast."""
 
@@ -154,7 +155,6 @@ _define(min, "nnn", _extreme("<"))
 _define(operator.neg, "nn", _arithmetic("fneg"))
 _define(abs, "nn", _llvm("fabs"))
 _define(root, "nn", _llvm("sqrt"))
-_define(floor, "nn", _llvm("floor"))
 _define(square, "nn", lambda builder, a: builder.fmul(a, a, flags=_FUSE))
 _define(single, "sn", lambda builder, a: builder.fptrunc(a, ir.VectorType(ir.FloatType(), LANES)))
 _define(where, "ntnn", ir.IRBuilder.select)
@@ -171,35 +171,55 @@ def spread(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
-def take(typing: Any, table: Any, places: Any) -> Any:
-    """The entries of a contiguous float32 `table` at `places`, rounded down and not checked."""
+def look_up(typing: Any, table: Any, places: Any) -> Any:
+    """A contiguous float32 `table`, interpolated at `places`, which are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(table)(context, builder, args[0]).data
-        indices, values = builder.fptosi(args[1], _INTEGERS), args[1]
-        for lane in map(ir.IntType(32), range(LANES)):
-            index = builder.zext(builder.extract_element(indices, lane), ir.IntType(64))
-            values = builder.insert_element(values, builder.load(builder.gep(data, [index])), lane)
-        return values
+        data, pair = context.make_array(table)(context, builder, args[0]).data, ir.IntType(64)
+        indices, pairs = builder.fptosi(args[1], _INTEGERS), ir.VectorType(pair, LANES)(None)
+        for lane in map(ir.IntType(32), range(LANES)):  # one load gets both neighbours
+            entry = builder.gep(data, [builder.zext(builder.extract_element(indices, lane), pair)])
+            both = builder.load(builder.bitcast(entry, pair.as_pointer()), align=4)
+            pairs = builder.insert_element(pairs, both, lane)
+        pairs = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
+        below, above = (
+            builder.shuffle_vector(pairs, pairs, _INTEGERS(list(range(first, 2 * LANES, 2))))
+            for first in (0, 1)
+        )
+        part = builder.fsub(args[1], builder.sitofp(indices, args[1].type))
+        return _fused(builder, part, builder.fsub(above, below), below)
 
     return _singles(table, _singles), generate
 
 
-def _neighbours(context: Any, builder: Any, array: Any, args: Any) -> Any:
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
+
+
+def _neighbours(context: Any, builder: Any, array: Any, args: Any, count: int) -> Any:
     source = context.make_array(array)(context, builder, args[0])
     first = cgutils.get_item_pointer(context, builder, array, source, args[1:3])
-    vector = ir.VectorType(context.get_value_type(array.dtype), LANES)
+    vector = ir.VectorType(context.get_value_type(array.dtype), count)
     return builder.bitcast(first, vector.as_pointer())
 
 
 @intrinsic
-def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
-    """LANES neighbours of a C-ordered float32 `array`, from a place that is not checked."""
+def stretch(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """STRETCH neighbours of a C-ordered float32 `array`, from a place that is not checked.
+
+    Only `multiply_add` and `added` take them.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_neighbours(context, builder, array, args), align=4)
+        return builder.load(_neighbours(context, builder, array, args, STRETCH), align=4)
 
-    return _singles(array, types.intp, types.intp), generate
+    return _stretches(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, for stretches."""
+    return a(a, a, a), lambda context, builder, signature, args: _fused(builder, *args)
 
 
 @intrinsic
@@ -207,7 +227,7 @@ def store(typing: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
     """Write `values` to a C-ordered float64 `array`, from a place that is not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[3], _neighbours(context, builder, array, args), align=8)
+        builder.store(args[3], _neighbours(context, builder, array, args, LANES), align=8)
 
     return types.none(array, types.intp, types.intp, _doubles), generate
 

@@ -88,7 +88,7 @@ def _model_of(
     record: RunRecord,
 ) -> UnmixingModel:
     """The model of these materials, which has yet to learn its fractions."""
-    causes = missing_steps(scene, sample, found, library)
+    causes = missing_steps(scene, sample, found.materials, found.unit_factor, library)
     materials = tuple(in_physical_values(each, scene.transforms) for each in found.materials)
     return UnmixingModel(
         scene.bands,

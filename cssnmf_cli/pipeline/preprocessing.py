@@ -12,6 +12,7 @@ from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.abundances.least_squares.fit import fit
 from cssnmf_cli.model.abundances.maps import POOR_FIT
 from cssnmf_cli.model.diagnostics import Diagnostic
+from cssnmf_cli.model.material import Material
 from cssnmf_cli.model.preprocessing import signs
 from cssnmf_cli.model.preprocessing.transforms import (
     Albedo,
@@ -21,7 +22,6 @@ from cssnmf_cli.model.preprocessing.transforms import (
     transformed,
 )
 from cssnmf_cli.passes.sweep import Scene
-from cssnmf_cli.pipeline.endmembers.finding import Found
 from cssnmf_cli.pipeline.request import UnmixSettings
 
 _FEWEST_BANDS_FOR_A_BASELINE = 8
@@ -70,11 +70,17 @@ def listed_steps(settings: Mapping[str, Any], transforms: Sequence[Transform]) -
 
 
 def missing_steps(
-    scene: Scene, sample: np.ndarray, chosen: Found, library: Spectra | None
+    scene: Scene,
+    sample: np.ndarray,
+    materials: Sequence[Material],
+    unit_factor: float,
+    library: Spectra | None,
 ) -> list[Diagnostic]:
-    """The likeliest reason, if any, why the `sample` cannot be unmixed as it is transformed."""
-    materials, to_own_units = chosen.materials, 1 / chosen.unit_factor
-    given = [each.times(to_own_units) for each in materials if each.origin in ("given", "known")]
+    """The likeliest reason, if any, why the `sample` cannot be unmixed as it is transformed.
+
+    Given spectra were multiplied by `unit_factor`, but the advice is for their own units.
+    """
+    given = [each.times(1 / unit_factor) for each in materials if each.origin in ("given", "known")]
     if given and (found := _radiance(scene, sample, np.vstack([m.variants for m in given]))):
         return found
     if library:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from cssnmf_cli.errors import InputError, checked_flag
-from cssnmf_cli.model import settings as model
 from cssnmf_cli.io.cube.options import CubeOptions
+from cssnmf_cli.model import settings as model
 from cssnmf_cli.model.abundances.registry import KINDS
 from cssnmf_cli.model.endmembers.registry import METHODS
 from cssnmf_cli.model.settings import MethodSettings

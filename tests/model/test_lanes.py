@@ -2,20 +2,20 @@ import numba
 import numpy as np
 
 from cssnmf_cli.model import lanes
-from cssnmf_cli.model.lanes import LANES, added, in_any, in_lanes, load, single, store, take
+from cssnmf_cli.model.lanes import LANES, STRETCH, added, in_any, in_lanes, single, store, stretch
 
 
-def formula(where, root, square, floor, larger, smaller):
+def formula(where, root, square, larger, smaller):
     def of(a, b):
         chosen = ((a < b) & ~(a <= -1)) | (a == b) | (b > 1)
-        mixed = where(chosen, root(abs(a)), -b / (1 + square(a))) - floor(3 * b)
+        mixed = where(chosen, root(abs(a)), -b / (1 + square(a)))
         return mixed * chosen + larger(a, 0.5) * smaller(a, b)
 
     return of
 
 
 def test_each_lane_gets_what_numpy_gives():
-    of = numba.njit(formula(lanes.where, lanes.root, lanes.square, lanes.floor, max, min))
+    of = numba.njit(formula(lanes.where, lanes.root, lanes.square, max, min))
 
     @numba.njit
     def run(first, second, out):
@@ -27,21 +27,32 @@ def test_each_lane_gets_what_numpy_gives():
     b[0] = a[0]
     out = np.zeros((50, LANES + 2))
     run(a, b, out)
-    expected = formula(np.where, np.sqrt, np.square, np.floor, np.maximum, np.minimum)(a, b)
+    expected = formula(np.where, np.sqrt, np.square, np.maximum, np.minimum)(a, b)
     np.testing.assert_allclose(out[:, 1:-1], expected, atol=1e-14)
     assert not out[:, [0, -1]].any()
 
 
-def test_single_precision_tables_and_sums():
+def test_tables_are_interpolated_in_single_precision():
     @numba.njit
-    def run(values, table, out):
-        a = load(values, 1, 3)
-        store(out, 0, 0, take(table, a))
+    def run(places, table, out):
+        a = single(in_lanes(places)[0])
+        store(out, 0, 0, lanes.look_up(table, a))
         store(out, 1, 0, single(lanes.spread(0.1)) * a)
-        return added(a), in_any(a > 18), in_any(a > 19)
+        return in_any(a > 18), in_any(a > 19)
 
-    values = np.float32([np.zeros(12), np.arange(12) + 8.5])
+    places = np.linspace(0, 18.5, LANES)[None]
     table, out = np.arange(20, dtype=np.float32) ** 2, np.zeros((2, LANES))
-    assert run(values, table, out) == (values[1, 3:11].sum(), True, False)
-    np.testing.assert_array_equal(out[0], np.arange(11, 19) ** 2)
-    np.testing.assert_array_equal(out[1], np.float32(0.1) * values[1, 3:11])
+    assert run(places, table, out) == (True, False)
+    np.testing.assert_allclose(out[0], np.interp(places[0], np.arange(20), table), rtol=1e-6)
+    np.testing.assert_array_equal(out[1], np.float32(0.1) * np.float32(places[0]))
+
+
+def test_stretches_are_multiplied_and_added():
+    @numba.njit
+    def run(values):
+        a, b = stretch(values, 0, 3), stretch(values, 1, 1)
+        return added(lanes.multiply_add(a, b, a))
+
+    values = np.arange(40, dtype=np.float32).reshape(2, 20)
+    a, b = values[0, 3 : 3 + STRETCH], values[1, 1 : 1 + STRETCH]
+    assert run(values) == (a * b + a).sum()

@@ -57,22 +57,28 @@ class Lowest:
             self._parts.append(offer)
             self._held += len(offer)
         if self._held > 1.5 * self.count:
-            self._parts, self._held = [self.sample()], self.count
-            self.cutoff = float(self._parts[0].priorities[-1])
+            keys, rows = self._ranked()
+            for index, own in enumerate(rows):
+                self._parts[index] = self._parts[index].take(own >= 0)
+            self._parts = [each for each in self._parts if len(each)] or self._parts[:1]
+            self._held, self.cutoff = self.count, float(keys.priorities[-1])
 
     def sample(self) -> Sample:
         """The pixels, in the order of their priority."""
-        parts = self._parts
-        keys = Sample.joined([replace(part, pixels=part.pixels[:, :0]) for part in parts])
+        keys, rows = self._ranked()
+        # Part by part: with many bands, one more copy of the pixels would be most of the memory.
+        pixels = np.empty((len(keys), self._parts[0].pixels.shape[1]), np.float32)
+        for part, own in zip(self._parts, rows, strict=True):
+            pixels[own[own >= 0]] = part.pixels[own >= 0]
+        return replace(keys, pixels=pixels)
+
+    def _ranked(self) -> tuple[Sample, list[np.ndarray]]:
+        """The sample without its values, and for each part its pixels' rows in that, or -1."""
+        keys = Sample.joined([replace(part, pixels=part.pixels[:, :0]) for part in self._parts])
         order = np.lexsort((keys.places, keys.numbers, keys.priorities))[: self.count]
         rows = np.full(len(keys), -1)
         rows[order] = np.arange(len(order))
-        # Part by part: with many bands, one more copy of the pixels would be most of the memory.
-        pixels, start = np.empty((len(order), parts[0].pixels.shape[1]), np.float32), 0
-        for part in parts:
-            own, start = rows[start : start + len(part)], start + len(part)
-            pixels[own[own >= 0]] = part.pixels[own >= 0]
-        return replace(keys.take(order), pixels=pixels)
+        return keys.take(order), np.split(rows, np.cumsum([len(p) for p in self._parts[:-1]]))
 
 
 def hashed(numbers: np.ndarray, start: np.ndarray | np.uint64) -> np.ndarray:

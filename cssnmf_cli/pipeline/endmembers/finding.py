@@ -19,11 +19,13 @@ from cssnmf_cli.model.linalg import scale_pixels
 from cssnmf_cli.model.material import Material, PurePixels
 from cssnmf_cli.model.settings import Scaling
 from cssnmf_cli.model.solver.memory import available_memory, require_memory_for_solve
+from cssnmf_cli.passes.sampling import Beside
 from cssnmf_cli.passes.survey import Survey, survey
 from cssnmf_cli.passes.sweep import Scene
 from cssnmf_cli.pipeline.endmembers.averaging import averaged_over
 from cssnmf_cli.pipeline.endmembers.neighbours import with_neighbours
 from cssnmf_cli.pipeline.endmembers.rare_pixels import scout, with_rare_pixels
+from cssnmf_cli.pipeline.preprocessing import transforms_for
 from cssnmf_cli.pipeline.presets import PRESETS
 from cssnmf_cli.pipeline.pure_labels import PureLabels
 from cssnmf_cli.pipeline.request import UnmixSettings
@@ -80,9 +82,11 @@ def survey_for(scene: Scene, settings: UnmixSettings) -> Survey:
         require_memory(min(count, survey(scene, 0).valid_pixels))
     if not method.untuned:
         return survey(scene, count, settings.seed, stride)
-    if settings.baseline or settings.mixing != "linear":  # the first pass comes before those
-        return survey(scene, max(count, AUTOMATIC_SAMPLE), settings.seed)
-    return survey(scene, max(count, AUTOMATIC_SAMPLE), settings.seed, scout=scout)
+
+    def glance(scene: Scene) -> Beside | None:
+        return scout(scene, lambda pixels: transforms_for(scene, pixels, settings))
+
+    return survey(scene, max(count, AUTOMATIC_SAMPLE), settings.seed, scout=glance)
 
 
 def require_possible_rank(scene: Scene, rank: int | None, pixels: int | None = None) -> None:

@@ -11,10 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.lowest import Lowest, Sample, hashed
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.cube.cube import Cube
 from cssnmf_cli.model.endmembers.auto.method import AutomaticMethod
+from cssnmf_cli.model.preprocessing.transforms import Transform, transformed
 from cssnmf_cli.passes.sampling import Beside, draw
 from cssnmf_cli.passes.sweep import Scene, Tile
 
@@ -26,18 +28,23 @@ _LINES, _LINE_PIXELS = 256, 16
 _WITNESSES, _MISJUDGED = 3, 3.0
 
 _Novelty = Callable[[np.ndarray], np.ndarray]
+_Transforms = tuple[Transform, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Scouted(Beside):
-    """The pixels of highest `novelty` in these `bands`."""
+    """The pixels of highest `novelty` in these `bands`, after these `transforms`."""
 
     novelty: _Novelty
     bands: np.ndarray
+    transforms: _Transforms
 
 
-def scout(scene: Scene) -> Scouted | None:
-    """What the first pass is to keep, if it can spare the scene a second one."""
+def scout(scene: Scene, transforms_for: Callable[[np.ndarray], _Transforms]) -> Scouted | None:
+    """What the first pass is to keep, if it can spare the scene a second one.
+
+    `transforms_for` gives the transforms that suit some pixels.
+    """
     cubes = scene.cubes.values()
     if scene.is_small or any(cube.source.store.is_packed for cube in cubes):
         return None
@@ -48,12 +55,19 @@ def scout(scene: Scene) -> Scouted | None:
 
     windows = functools.partial(_lines, -(-_LINES // len(cubes)))
     scene.sweep_windows("Glancing", _valid_pixels, gather, windows)
-    if sum(map(len, lines)) < _LINES * _LINE_PIXELS / 8 or not any(each.any() for each in lines):
+    if sum(map(len, lines)) < _LINES * _LINE_PIXELS / 8:
         return None
-    novelty = AutomaticMethod().novelty(np.vstack(lines).T)
+    try:
+        transforms = transforms_for(pixels := np.vstack(lines))
+    except InputError:  # screening may yet remove its cause
+        return None
+    if not (pixels := transformed(pixels, transforms)).any():
+        return None
+    novelty = AutomaticMethod().novelty(pixels.T)
     # Laxer than the final choice, which is by another measure.
-    priority = functools.partial(_priority, novelty, 0.75 * _NOVEL)
-    return Scouted(priority, Lowest(2 * _MOST_PIXELS), novelty, scene.bands.band_numbers)
+    priority = functools.partial(_priority, novelty, 0.75 * _NOVEL, transforms)
+    lowest = Lowest(2 * _MOST_PIXELS)
+    return Scouted(priority, lowest, novelty, scene.bands.band_numbers, transforms)
 
 
 def with_rare_pixels(
@@ -67,14 +81,12 @@ def with_rare_pixels(
     novelty = default.novelty(uniform.pixels.T)
     if isinstance(scouted, Scouted) and _suffices(scouted, scene, uniform, novelty):
         offered = scouted.lowest.sample()
-        offered, best = (
-            replace(offered, priorities=-novelty(offered.pixels.T)),
-            Lowest(_MOST_PIXELS),
-        )
+        pixels, best = transformed(offered.pixels, scene.transforms), Lowest(_MOST_PIXELS)
+        offered = replace(offered, pixels=pixels, priorities=-novelty(pixels.T))
         best.add(offered.take(offered.priorities < -_NOVEL))
         rare = best.sample()
     else:
-        priority = functools.partial(_priority, novelty, _NOVEL)
+        priority = functools.partial(_priority, novelty, _NOVEL, ())
         rare = draw(scene, "Looking for rare materials", _MOST_PIXELS, priority)[0]
     # Only the first of a pixel's two entries is kept, and a rare pixel stands for itself.
     both = Sample.joined([rare, uniform])
@@ -85,7 +97,9 @@ def with_rare_pixels(
 def _suffices(scouted: Scouted, scene: Scene, uniform: Sample, novelty: _Novelty) -> bool:
     """Whether no common material, which the lines missed, can have crowded a rare one out."""
     kept = scouted.lowest.sample()
-    if not np.array_equal(scouted.bands, scene.bands.band_numbers) or scene.transforms:
+    if not np.array_equal(scouted.bands, scene.bands.band_numbers):
+        return False
+    if scouted.transforms != scene.transforms:
         return False
     if not set(kept.numbers.tolist()) <= scene.cubes.keys():
         return False
@@ -112,6 +126,7 @@ def _valid_pixels(number: int, cube: Cube, window: Window) -> np.ndarray:
     return block.pixels[block.valid]
 
 
-def _priority(novelty: _Novelty, least: float, tile: Tile) -> np.ndarray:
-    values = novelty(tile.pixels.T)
+def _priority(novelty: _Novelty, least: float, transforms: _Transforms, tile: Tile) -> np.ndarray:
+    """`transforms` are those that the scene does not have yet."""
+    values = novelty(transformed(tile.pixels, transforms).T)
     return np.where(values > least, -values, np.inf)

@@ -5,6 +5,7 @@ import pytest
 
 from cssnmf_cli import apply, unmix
 from cssnmf_cli.evaluation.metrics import score_endmembers
+from cssnmf_cli.model.preprocessing.transforms import Albedo
 from cssnmf_cli.passes import rereading, sweep
 from cssnmf_cli.pipeline.endmembers import rare_pixels
 from tests.model.endmembers.auto.test_default import mix, spectra
@@ -34,6 +35,23 @@ def test_two_passes_find_a_rare_target_whatever_the_tiles():
     again = unmix(cube, rank=4, tile_pixels=7001, threads=1)
     np.testing.assert_array_equal(again.abundances, result.abundances)
     assert passes_of(apply, result, cube)[1] == {"Mapping"}
+
+
+@pytest.mark.parametrize("how", [{"baseline": True}, {"mixing": "intimate"}], ids=str)
+@pytest.mark.filterwarnings("ignore::cssnmf_cli.CssnmfWarning")
+def test_two_passes_do_with_a_transform_too(how):
+    W = spectra(4)
+    pixels = mix(W, [50_000, 30_000, 20_000, 8], mixed=49_992).T.astype("f4")
+    if "baseline" in how:
+        slopes = np.random.default_rng(0).normal(size=(len(pixels), 1))
+        pixels += (slopes * np.linspace(0, 0.2, len(W))).astype("f4")
+    else:
+        pixels = Albedo().restore(0.9 * pixels / pixels.max())
+    result, passes = passes_of(unmix, pixels.reshape(300, 500, -1), rank=4, **how)
+    assert passes == {"Reading", "Mapping"}
+    labels = result.cubes[0].read("pure_pixels").ravel()
+    assert (labels[100_000:100_008] == 4).all()
+    assert not (labels[:100_000] == 4).any()
 
 
 def test_a_common_material_that_the_first_glance_missed_hides_no_rare_one(monkeypatch):

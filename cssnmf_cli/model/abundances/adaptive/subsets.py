@@ -26,15 +26,14 @@ from cssnmf_cli.model.jit import kernel, kernel_part
 from cssnmf_cli.model.lanes import (
     LANES,
     Lanes,
-    floor,
     in_any,
     in_lanes,
+    look_up,
     root,
     single,
     spread,
     square,
     store,
-    take,
     where,
 )
 
@@ -64,12 +63,6 @@ class Room(NamedTuple):
     @classmethod
     def empty(cls, r: int, k: int) -> "Room":
         return cls(*(np.zeros((*shape, LANES)) for shape in ([k + 1], [r, r], [_ROW + 1, r])))
-
-
-@kernel_part
-def _look_up(table: np.ndarray, place: Lanes) -> Lanes:
-    below = take(table, place)
-    return below + (place - floor(place)) * (take(table, place + 1) - below)
 
 
 @kernel_part
@@ -193,7 +186,7 @@ def _search(T: Lanes, work: Lanes, total: Lanes, priors: np.ndarray) -> Lanes:
         for j in range(len(T)):
             x, present = single(work[_X, j]), single(work[_PRESENT, j])
             u, _, place, leeway = _weigh(x, single(T[j, j]), present, 1.0, one, number)
-            squared_odds = square(priors[j] * _look_up(_EVIDENCE, place)) * leeway
+            squared_odds = square(priors[j] * look_up(_EVIDENCE, place)) * leeway
             held, size = present > 0, min(1e6, abs(u))
             unlikely = held & (number > 1) & (u < _REACH) & (squared_odds < 1)
             wanted = ((squared_odds > 1.000002) & (single(work[_EXITS, j]) < 2)) | (number == 0)
@@ -280,14 +273,14 @@ def _errors_between(
         held, relative = present > 0, sd / total
         weighed = (relative > 0) & (relative < np.inf) & ~(held & (number == 1))
         doubtful = weighed & ~(held & (u > _REACH))
-        odds = priors[j] * root(leeway) * _look_up(_EVIDENCE, place)
+        odds = priors[j] * root(leeway) * look_up(_EVIDENCE, place)
         chance = odds / (1 + odds)
         work[_CHANCE, j], work[_SCORE, j] = where(doubtful, chance, present), where(weighed, u, 0.0)
         # If it could stand in for others unnoticed, it is rare only by the search's choice.
         gain = max(chance, square(square(relative) / (square(relative) + 1)) / 2)
-        mean = gain * min(_look_up(_MEAN, place) * relative, 1 / 2)
+        mean = gain * min(look_up(_MEAN, place) * relative, 1 / 2)
         mean = where(doubtful, where(held, (1 - chance) * share, mean), 0.0)
-        second = gain * min(_look_up(_MEAN_SQUARE, place) * square(relative), 1 / 3)
+        second = gain * min(look_up(_MEAN_SQUARE, place) * square(relative), 1 / 3)
         second = where(doubtful, where(held, (1 - chance) * square(share), second), 0.0)
         slope = where(held & (mean > 0), 1 / T[j, j], 1.0)
         gained = work[_ROW, j] * slope + 1 - present

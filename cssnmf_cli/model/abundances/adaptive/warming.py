@@ -10,7 +10,7 @@ from cssnmf_cli.model.abundances.least_squares.active_set import fit_projected, 
 from cssnmf_cli.model.abundances.least_squares.fit import fit
 from cssnmf_cli.model.abundances.storing import store_rows, stored
 from cssnmf_cli.model.jit import compiled_elsewhere
-from cssnmf_cli.model.lanes import LANES
+from cssnmf_cli.model.lanes import STRETCH
 from cssnmf_cli.model.projection import project_singles, quick_coordinates
 
 
@@ -22,11 +22,11 @@ def compiling_meanwhile() -> AbstractContextManager[None]:
 
 def use_once() -> None:
     """Call them in the order in which a run needs them."""
-    endmembers = 1 + np.eye(2, LANES)
+    endmembers = 1 + np.eye(2, STRETCH)
     pixels = endmembers.astype(np.float32)
-    quick_coordinates(np.eye(LANES, 2), pixels.T)
+    quick_coordinates(np.eye(STRETCH, 2), pixels.T)
     fit(endmembers.T, endmembers.T)
     model = model_of(endmembers, Examples(endmembers[:0], np.zeros(0, int), np.zeros(0, bool)), 1.0)
     model(pixels)
     fit(endmembers.T, pixels.T)
-    stored(endmembers, np.ones(LANES, bool))
+    stored(endmembers, np.ones(STRETCH, bool))
