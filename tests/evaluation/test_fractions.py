@@ -187,3 +187,13 @@ def test_a_batch_needs_to_know_the_cube_of_a_row(home, tmp_path):
     assert evaluate(batch, fractions=table, cube="other").fractions["Rock"].mae < 0.02
     write(table, ["cube", "rock"], ["other", TRUE[..., 0].mean()])
     assert evaluate(batch, fractions=table).fractions["Rock"].mae < 0.01
+
+
+@pytest.mark.parametrize("mark", [",", "\t"])
+def test_a_title_a_total_and_labels_with_spaces_change_no_score(result, tmp_path, mark):
+    header = ["plot", "row", "column", "rock"]
+    rows = [[f"plot {k}", k, 2, 0.5 + k / 20] for k in range(1, 6)]
+    plain = evaluate(result, fractions=write(tmp_path / "plain.csv", header, *rows)).fractions
+    table = write(tmp_path / "t.csv", ["Survey of June"], header, *rows, ["Total", "", "", 3.25])
+    table.write_text(table.read_text().replace(",", mark))
+    assert evaluate(result, fractions=table).fractions == plain

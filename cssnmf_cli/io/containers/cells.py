@@ -20,6 +20,7 @@ _NUMBER = re.compile(
     r"(?:[eE][-+]?[0-9]+)? ?%?"
 )
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[.,][0-9]{3})+ ?%?")
+_SUMMARY = re.compile(r"(?i)(grand )?totals?|sum|mean|average")
 
 
 class Row(NamedTuple):
@@ -42,6 +43,11 @@ def is_number(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell holds something other than a number."""
     return not _is_missing(cell) and not is_number(cell)
+
+
+def is_summary(row: Row) -> bool:
+    """Whether the row is a spreadsheet's total or mean."""
+    return bool(_SUMMARY.fullmatch(row.cells[0]))
 
 
 def cell_text(cell: object) -> str:
@@ -74,7 +80,16 @@ def split_rows(text: str, path: Path) -> list[Row]:
         return sum(map(is_number, cells)) / max(1, len(cells))
 
     present = [each for each in _DELIMITERS if each in sample or each == " "]
+    if _is_tabbed(sample.split("\n")):
+        present.remove(" ")
     return list(_rows(text, max(present, key=share_of_numbers), path))
+
+
+def _is_tabbed(lines: list[str]) -> bool:
+    """Whether tabs part every line, and spaces only the words of labels such as "blend 3"."""
+    words = [cell.split() for line in lines for cell in line.split("\t")]
+    are_runs = any(sum(map(is_number, each)) > 1 and not is_text(each[0]) for each in words)
+    return all("\t" in line.strip() for line in lines) and not are_runs
 
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Measured fractions in a table: a column for each material, and a row for each place."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +9,14 @@ import numpy as np
 from rasterio.crs import CRS
 
 from cssnmf_cli.errors import InputError
-from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_text, parse_numbers
+from cssnmf_cli.io.containers.cells import (
+    Row,
+    check_width,
+    is_number,
+    is_summary,
+    is_text,
+    parse_numbers,
+)
 from cssnmf_cli.io.measured import columns
 from cssnmf_cli.io.measured.places import Measured, Places, Target
 from cssnmf_cli.io.vector.projection import Projection, apply, is_on_a_globe
@@ -23,8 +31,14 @@ _PLACING = {"cube", *_SAMPLE, *(key for pair in _PIXEL + _MAP + _DEGREES for key
 def read_table(
     path: Path, rows: list[Row], materials: Sequence[str], targets: Sequence[Target]
 ) -> Measured:
-    """The table whose `rows` start with a header."""
+    """The table of these `rows`. Titles above its header, and totals below it, are passed over."""
     rows = [row for row in rows if not row.cells[0].startswith("#") or len(row.cells) > 1]
+    rows = rows[_header_index(rows, materials) :]
+    samples = {columns.plain(name) for each in targets for name in each.sample_names}
+    while (
+        len(rows) > 2 and is_summary(rows[-1]) and columns.plain(rows[-1].cells[0]) not in samples
+    ):
+        rows.pop()
     if len(rows) < 2:
         raise InputError(f"{path}: it needs a header with the materials' names, and rows below it.")
     header, body = rows[0].cells, rows[1:]
@@ -44,6 +58,17 @@ def read_table(
     columns.report_unmatched(path, "columns", table.unused_numbers(), materials)
     places = [table.places(fractions, target) for target in targets]
     return Measured((path,), places, [f"line {row.line}" for row in body])
+
+
+def _header_index(rows: list[Row], materials: Sequence[str]) -> int:
+    """The last of the rows before the numbers that names a material, or else the first row."""
+    heading = itertools.takewhile(lambda row: not any(map(is_number, row.cells)), rows)
+    naming = (
+        index
+        for index, row in enumerate(heading)
+        if any(columns.material_of(cell, materials) is not None for cell in row.cells)
+    )
+    return max(naming, default=0)
 
 
 class _Table:

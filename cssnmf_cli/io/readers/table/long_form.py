@@ -20,6 +20,7 @@ from cssnmf_cli.io.containers.cells import (
     cell_text,
     check_width,
     is_number,
+    is_summary,
     is_text,
     parse_numbers,
 )
@@ -27,7 +28,7 @@ from cssnmf_cli.io.readers.adapted import open_with
 from cssnmf_cli.io.readers.plugins import CubeData
 from cssnmf_cli.io.readers.table.heading import BAND_AXIS, find_places, plain_name
 from cssnmf_cli.io.readers.table.pixel_grid import pixel_grid
-from cssnmf_cli.io.readers.table.rows import has_plain_points, is_note, is_summary, numbers, pieces
+from cssnmf_cli.io.readers.table.rows import has_plain_points, is_note, numbers, pieces
 from cssnmf_cli.model.bands import RAMAN
 from cssnmf_cli.notices import collected, warn
 

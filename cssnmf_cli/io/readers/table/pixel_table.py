@@ -20,11 +20,11 @@ from cssnmf_cli.io.base.text import one_line
 from cssnmf_cli.io.base.units import counts_bands
 from cssnmf_cli.io.base.windows import Window
 from cssnmf_cli.io.containers.arrays import arrange
-from cssnmf_cli.io.containers.cells import Row, check_width
+from cssnmf_cli.io.containers.cells import Row, check_width, is_summary
 from cssnmf_cli.io.readers.table.heading import Heading, axis_in_heading, of_spectra, read_heading
 from cssnmf_cli.io.readers.table.long_form import open_long_table
 from cssnmf_cli.io.readers.table.pixel_grid import PixelGrid, pixel_grid
-from cssnmf_cli.io.readers.table.rows import is_note, is_summary, numbers, pieces
+from cssnmf_cli.io.readers.table.rows import is_note, numbers, pieces
 from cssnmf_cli.notices import collected, warn
 
 _PARSED = RecentCache(4)

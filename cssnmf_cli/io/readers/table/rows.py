@@ -13,7 +13,6 @@ from cssnmf_cli.io.containers.cells import Row, is_number, parse_numbers, split_
 _PIECE_CHARACTERS = 2**21
 _SURELY_DECIMAL = re.compile(r"(?<!\d)0\.|\.(\d\d?|\d{4,})(?!\d)")
 _WORKBOOK_STARTS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
-_SUMMARY = re.compile(r"(?i)(grand )?totals?|sum|mean|average")
 
 
 def has_plain_points(text: str) -> bool:
@@ -24,11 +23,6 @@ def has_plain_points(text: str) -> bool:
 def is_note(row: Row) -> bool:
     """Whether the row is only a remark."""
     return sum(map(bool, row.cells)) == 1 and not re.match(r"[-+.\d]", max(row.cells))
-
-
-def is_summary(row: Row) -> bool:
-    """Whether the row is a spreadsheet's total or mean."""
-    return bool(_SUMMARY.fullmatch(row.cells[0]))
 
 
 def pieces(path: Path) -> Iterator[list[Row]]:

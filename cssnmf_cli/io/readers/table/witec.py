@@ -9,11 +9,11 @@ import numpy as np
 from cssnmf_cli.errors import InputError
 from cssnmf_cli.io.base.request import Request
 from cssnmf_cli.io.base.source import Source
-from cssnmf_cli.io.containers.cells import Row, check_width, is_number
+from cssnmf_cli.io.containers.cells import Row, check_width, is_number, is_summary
 from cssnmf_cli.io.readers.adapted import open_with
 from cssnmf_cli.io.readers.plugins import CubeData
 from cssnmf_cli.io.readers.table.pixel_grid import pixel_grid
-from cssnmf_cli.io.readers.table.rows import is_note, is_summary, numbers, pieces
+from cssnmf_cli.io.readers.table.rows import is_note, numbers, pieces
 
 _PLACE = re.compile(r"\((\d+)[/ _](\d+)\)")
 
