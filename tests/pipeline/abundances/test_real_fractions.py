@@ -1,9 +1,11 @@
 """The targets of benchmarks/fractions.py, with one seed."""
 
+import numpy as np
 import pytest
 
 from benchmarks import fractions, measured
 from benchmarks.scenes import USGS, files_of
+from cssnmf_cli import open_cube
 
 
 @pytest.mark.parametrize(("name", "most"), [("large", 0.025), ("full", 0.08)])
@@ -64,3 +66,16 @@ def test_a_powder_needs_intimate_mixing_and_is_told_so(data):
 def test_a_white_object_is_not_surely_bitumen(data):
     result = fractions.unmix(data("dlr_hysu/Full.tif"), rank=10)
     assert result.cubes[0].read("brightness")[62, 9] < 2 or result.uncertainty[62, 9].max() > 0.2
+
+
+@pytest.mark.filterwarnings("ignore::cssnmf_cli.CssnmfWarning")
+def test_a_reservoir_in_landsats_radiance_is_mostly_shade_and_the_land_is_not(data):
+    cube = open_cube(data("field/real/landsat"))
+    pixels = np.vstack([cube.read_values(window) for window in cube.windows()])
+    red, infrared, short_wave = pixels.T[2:5]
+    soil, forest = (
+        pixels[np.argsort(by)[-50:]].mean(axis=0) for by in (short_wave, infrared / red)
+    )
+    shade = fractions.unmix(pixels, endmembers=[soil, forest, 0 * soil]).abundances[:, 2]
+    assert shade[infrared < 10].mean() > 0.55
+    assert shade[infrared > 30].mean() < 0.02

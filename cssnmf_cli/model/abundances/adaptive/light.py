@@ -8,6 +8,8 @@ import numpy as np
 
 # Sunlit slopes stay above the first. Below the second, a dark material is far likelier.
 _LIT, _UNLIT = 0.5, 0.25
+# A steep slope is no water, but it is in shade. So shade takes its whole share sooner.
+_SHADED = 0.4
 # Water and wet ground are darker than this, against the median of the other materials.
 _DARK = 0.3
 # Spectra are in the cube's units if its brighter pixels have a g within this factor of one.
@@ -27,9 +29,9 @@ def in_same_units(brightness: np.ndarray) -> bool:
     return bool(1 / _SAME_UNITS < np.quantile(brightness, 1 - _BRIGHTEST_SHARE) < _SAME_UNITS)
 
 
-def darkness(brightness: np.ndarray) -> np.ndarray:
+def darkness(brightness: np.ndarray, has_shade: bool) -> np.ndarray:
     """From 0 for a pixel that light can explain, to 1 for one that needs a dark material."""
-    return np.clip((_LIT - brightness) / (_LIT - _UNLIT), 0, 1)
+    return np.clip((_LIT - brightness) / (_LIT - (_SHADED if has_shade else _UNLIT)), 0, 1)
 
 
 def brightest_plausible(brightness: np.ndarray) -> float:
