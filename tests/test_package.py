@@ -16,6 +16,7 @@ LAYERS = """
     __main__ commands commands.shared estimator api labelled experiments report keywords evaluation
     simulation
     pipeline.editing pipeline pipeline.endmembers pipeline.abundances
+    pipeline.preprocessing
     pipeline.inputs pipeline.draft pipeline.pure_labels pipeline.job pipeline.request
     pipeline.presets pipeline.journal
     passes

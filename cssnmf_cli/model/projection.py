@@ -23,7 +23,7 @@ def quick_coordinates(
     starts = np.arange(0, m, STRETCH)[:, None]
     bands = np.minimum(starts, m - STRETCH) + np.arange(STRETCH)
     Q = _aligned_zeros(-(-k // _AT_ONCE) * _AT_ONCE, bands.size)
-    heard = np.float32([bands >= starts, 0 * bands]).reshape(2, -1)
+    heard = np.array([bands >= starts, 0 * bands], np.float32).reshape(2, -1)
     Q[:k] = V[bands.ravel()].T * heard[0]
     Y, outside = np.empty((len(pixels), len(Q))), np.empty(len(pixels))
     project_singles(pixels, Q, heard, least, Y, outside)

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from cssnmf_cli.io.cube.cube import all_rules
 from cssnmf_cli.io.result.record import RunRecord
 from cssnmf_cli.io.spectra.spectra import Spectra
 from cssnmf_cli.model.abundances.maps import misfit_floor
+from cssnmf_cli.model.diagnostics import Diagnostic
 from cssnmf_cli.model.material import falling_order
 from cssnmf_cli.model.preprocessing.transforms import in_physical_values, transformed
 from cssnmf_cli.model.unmixing_model import UnmixingModel
@@ -47,6 +49,8 @@ def fit(site: Site, record: RunRecord, settings: UnmixSettings, given: GivenSpec
         survey = replace(survey, sample=replace(survey.sample, pixels=sample))
         library = given.library and usable_library(given.library, scene.bands)
         found = _materials(scene, survey, settings, given, site.threads)
+        causes = missing_steps(scene, sample, found.materials, found.unit_factor, library)
+        found = _with_causes(found, causes)
         model = _model_of(found, scene, sample, library, settings, record).learned(sample)
 
         pure = found.pure
@@ -79,6 +83,15 @@ def _materials(
     return find_materials(scene, survey, settings, threads)
 
 
+def _with_causes(found: Found, causes: list[Diagnostic]) -> Found:
+    """An offset or a baseline passes for materials, so their number is then not clear."""
+    provenance, choice = found.provenance, found.provenance.rank_choice
+    if causes and choice and choice.clarity == "clear":
+        choice = structs.replace(choice, clarity="fair")
+        provenance = structs.replace(provenance, rank_choice=choice)
+    return replace(found, provenance=provenance, diagnostics=(*causes, *found.diagnostics))
+
+
 def _model_of(
     found: Found,
     scene: Scene,
@@ -88,7 +101,6 @@ def _model_of(
     record: RunRecord,
 ) -> UnmixingModel:
     """The model of these materials, which has yet to learn its fractions."""
-    causes = missing_steps(scene, sample, found.materials, found.unit_factor, library)
     materials = tuple(in_physical_values(each, scene.transforms) for each in found.materials)
     return UnmixingModel(
         scene.bands,
@@ -97,6 +109,6 @@ def _model_of(
         found.scaling,
         max(misfit_floor(sample, len(materials)), found.misfit_floor),
         rules={record.inputs[k].path or "": all_rules(cube) for k, cube in scene.cubes.items()},
-        diagnostics=(*causes, *found.diagnostics),
+        diagnostics=found.diagnostics,
         transforms=scene.transforms,
     )

@@ -26,7 +26,7 @@ def codes(result):
         (
             "landsat_counts/export.tif",
             "offset_from_spectra",
-            "e-05 --offset -0.1",
+            "e-05 --offset -0.2",
             {"scale": 2.75e-5, "offset": -0.2},
         ),
         ("camera_offset/cells.ome.tif", "offset", "--offset -10", {"offset": -101}),
@@ -63,6 +63,26 @@ def test_the_warning_names_the_option_that_gives_the_truth(data, file, code, adv
 )
 def test_no_step_is_advised_for_an_ordinary_scene(data, file):
     assert not codes(unmix(data(file), rank=4, method="spa", sample=3000)) & CAUSES
+
+
+def test_a_cameras_level_is_seen_where_no_pixel_and_no_band_is_empty():
+    rng, channel = np.random.default_rng(0), np.arange(32)
+    dyes = 400 * np.exp(-(((channel - np.array([[5], [15], [25]])) / 4) ** 2))
+    light = rng.poisson(scenes.fractions(30, 30) @ dyes * rng.uniform(0.2, 1.5, (30, 30, 1)))
+    result = unmix(light + rng.normal(500, 3, light.shape))
+    assert "offset" in codes(result)
+    assert result.rank_choice["clarity"] != "clear"
+    assert "offset" not in codes(unmix(light + rng.normal(0, 3, light.shape)))
+
+
+def test_an_offset_is_seen_though_each_pixels_noise_hides_it():
+    spectra = scenes.spectra(8)
+    spectra[2] = 0.4 + 0.05 * np.sin(7 * np.linspace(0, 1, 8))
+    cube = scenes.fractions(30, 30) @ spectra + np.random.default_rng(0).normal(
+        0, 0.004, (30, 30, 8)
+    )
+    assert "offset_from_spectra" in codes(unmix(cube + 0.1, endmembers=spectra))
+    assert "offset_from_spectra" not in codes(unmix(cube, endmembers=spectra))
 
 
 def test_shot_noise_and_a_noisy_lake_are_not_badly_fitted():

@@ -19,6 +19,7 @@ _FLAT = 0.02
 _DARKEST_SHARE, _QUIET_SHARE = 0.02, 0.2
 # An offset explains a misfit if it leaves this share of it, and varies this little between pixels.
 _LEFT, _STEADY = 0.4, 0.25
+_GROUPS = 16
 # Light and concentration vary by less than this factor.
 _OTHER_UNITS = 10
 # A baseline's polynomial has at least the degree that is usual in Raman spectroscopy. Each term
@@ -47,14 +48,15 @@ def low_counts(sample: np.ndarray) -> list[Diagnostic]:
 
 
 def own_offset(sample: np.ndarray) -> list[Diagnostic]:
-    """One level in all bands of the darkest pixels, or in all the bands without signal."""
+    """One level in the darkest pixels, in the bands without signal, or in each band's lowest."""
     few = sample[:FITTED_PIXELS].astype(np.float64)
     if len(few) < _FEWEST_PIXELS or few.shape[1] < MANY_BANDS:
         return []
     noise = Levels.of(few).band_noise
     darkest = few[np.argsort(few.sum(axis=1))[: max(4, int(_DARKEST_SHARE * len(few)))]]
     quiet = few[:, few.std(axis=0) < 1.5 * noise]
-    for part in darkest, quiet:
+    lowest = np.sort(few, axis=0)[: len(darkest)]
+    for part in darkest, quiet, lowest:
         if part.shape[1] < max(_QUIET_SHARE * few.shape[1], 4):
             continue
         means = np.median(part, axis=0)
@@ -70,7 +72,7 @@ def own_offset(sample: np.ndarray) -> list[Diagnostic]:
 
 def offset_from_spectra(sample: np.ndarray, endmembers: np.ndarray) -> list[Diagnostic]:
     """The pixels are g x (a mixture of the `endmembers`) + c, with one c for all of them."""
-    pixels, spectra = sample[:FITTED_PIXELS].T.astype(np.float64), endmembers.T.astype(np.float64)
+    pixels, spectra = _means_of_similar(sample[:FITTED_PIXELS]).T, endmembers.T.astype(np.float64)
     if len(spectra) < len(endmembers) + 2 or not (spectra - spectra.mean(axis=0)).any():
         return []
     weights, with_offset = fit(spectra - spectra.mean(axis=0), pixels - pixels.mean(axis=0))
@@ -83,6 +85,14 @@ def offset_from_spectra(sample: np.ndarray, endmembers: np.ndarray) -> list[Diag
         return []
     scale = 1.0 if 1 / _OTHER_UNITS < gain < _OTHER_UNITS else 1 / gain
     return [Diagnostic("offset_from_spectra", figures={"level": float(level), "scale": scale})]
+
+
+def _means_of_similar(pixels: np.ndarray) -> np.ndarray:
+    """Means of mixtures are mixtures with the same offset, and have less noise to hide it."""
+    pixels = pixels.astype(np.float64)
+    contrast = singular_directions((pixels - pixels.mean(axis=0)).T)[0][:, 0]
+    groups = np.array_split(np.argsort(pixels @ contrast), min(_GROUPS, len(pixels)))
+    return np.array([pixels[each].mean(axis=0) for each in groups])
 
 
 def varying_baseline(sample: np.ndarray, positions: tuple[int, ...]) -> list[Diagnostic]:
