@@ -61,14 +61,14 @@ def read_table(
 
 
 def _header_index(rows: list[Row], materials: Sequence[str]) -> int:
-    """The last of the rows before the numbers that names a material, or else the first row."""
+    """The first row above the numbers that names a material, or else the very first."""
     heading = itertools.takewhile(lambda row: not any(map(is_number, row.cells)), rows)
     naming = (
         index
         for index, row in enumerate(heading)
         if any(columns.material_of(cell, materials) is not None for cell in row.cells)
     )
-    return max(naming, default=0)
+    return next(naming, 0)
 
 
 class _Table:
