@@ -34,7 +34,7 @@ def keeps_contrast(pixels: np.ndarray, means: np.ndarray) -> bool:
     the `pixels` have beyond their noise. Means of nine unrelated pixels keep a ninth.
     """
     M, smooth = _thinned(pixels), _thinned(means)
-    contrast = singular_directions(smooth)[0][:, 1]
+    contrast = singular_directions(M)[0][:, 1]  # that of the means is where they lose least
     return bool(2 * np.var(contrast @ smooth) > np.var(contrast @ M) - _noise(M) ** 2)
 
 

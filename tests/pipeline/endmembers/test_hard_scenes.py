@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import cssnmf_cli
 from cssnmf_cli.evaluation.metrics import score_endmembers
@@ -72,3 +73,9 @@ def test_few_counts_are_averaged_with_their_valid_neighbours_whatever_the_tiles(
 def test_unrelated_neighbours_are_not_averaged():
     cube = np.random.default_rng(0).permutation(few_counts().reshape(-1, len(W)))
     assert "neighbourhood" not in cssnmf_cli.unmix(cube.reshape(40, 48, -1), rank=3).choices
+
+
+@pytest.mark.filterwarnings("ignore::cssnmf_cli.CssnmfWarning")
+def test_columns_of_different_dyes_are_not_averaged(data):
+    cube = loadmat(data("scenes/flow_beads.mat"))["Y"][..., 1::3]
+    assert "neighbourhood" not in cssnmf_cli.unmix(cube, rank=11, abundances="scaled").choices
