@@ -75,7 +75,6 @@ def test_unrelated_neighbours_are_not_averaged():
     assert "neighbourhood" not in cssnmf_cli.unmix(cube.reshape(40, 48, -1), rank=3).choices
 
 
-@pytest.mark.filterwarnings("ignore::cssnmf_cli.CssnmfWarning")
 def test_columns_of_different_dyes_are_not_averaged(data):
     cube = loadmat(data("scenes/flow_beads.mat"))["Y"][..., 1::3]
     assert "neighbourhood" not in cssnmf_cli.unmix(cube, rank=11, abundances="scaled").choices
