@@ -14,6 +14,7 @@ _TILE_BYTES = 8 * 2**20
 # Finer overviews would add a third to the work, and a GIS reads so few pixels quickly anyway.
 _FIRST_STEP = 4
 _OVERVIEWS_FROM, _LAST_OVERVIEW = 2048, 256
+_FIRST_BYTES = 16
 
 #: A level (0 is the image, then each overview) and a tile's row-major index in it.
 TileKey = tuple[int, int]
@@ -105,7 +106,18 @@ class TileGrid:
         """A tile's (rows, columns, bands), padded with zeros and deflated."""
         tile = np.zeros((*self.levels[level].tile, self.bands), self.dtype)
         tile[: values.shape[0], : values.shape[1]] = values
-        return isal_zlib.compress(tile.data, 1)  # six times as fast as zlib, and as small
+        return _deflated(tile.data.cast("B"))
+
+
+def _deflated(data: memoryview) -> bytes:
+    """By ISA-L, which is six times as fast as zlib, and as small.
+
+    At the first byte of a long input, its fast loop hashes an address by mistake, so equal tiles
+    would now and then get different bytes. A short first block keeps that loop from that byte.
+    """
+    stream = isal_zlib.compressobj(1)
+    start = stream.compress(data[:_FIRST_BYTES]) + stream.flush(isal_zlib.Z_SYNC_FLUSH)
+    return b"".join([start, stream.compress(data[_FIRST_BYTES:]), stream.flush()])
 
 
 def _side(length: int, other: int, pixel_bytes: int) -> int:

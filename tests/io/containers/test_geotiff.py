@@ -1,5 +1,7 @@
 """We lay out a GeoTIFF's tiles ourselves, so GDAL and tifffile must agree on what is in it."""
 
+import zlib
+
 import numpy as np
 import pytest
 import tifffile
@@ -80,3 +82,14 @@ def test_a_task_compresses_all_of_its_maps_and_they_are_those_of_any_tiles(tmp_p
         assert (tmp_path / "patches" / name).read_bytes() == (
             tmp_path / "tiles" / name
         ).read_bytes()
+
+
+def test_a_tile_has_the_same_bytes_wherever_its_compressor_lies_in_memory():
+    tile = np.zeros((16, 64, 3), np.float32)
+    tile[..., 0], tile[1::2, ::2, 0] = 1, np.random.default_rng(0).random((8, 32))
+    grid, spacers, seen = TileGrid.of(16, 64, 3, "float32"), [], set()
+    for _ in range(10_000):
+        seen.add(grid.compress(0, tile))
+        spacers.append(np.empty(80_000, np.uint8))  # untouched, but the next one lies elsewhere
+    [packed] = seen
+    assert zlib.decompress(packed) == tile.tobytes()
