@@ -1,5 +1,7 @@
 """The steps before unmixing, and the warnings that name them."""
 
+import re
+
 import numpy as np
 import pytest
 from affine import Affine
@@ -26,7 +28,7 @@ def codes(result):
         (
             "landsat_counts/export.tif",
             "offset_from_spectra",
-            "e-05 --offset -0.2",
+            "--scale",
             {"scale": 2.75e-5, "offset": -0.2},
         ),
         ("camera_offset/cells.ome.tif", "offset", "--offset -10", {"offset": -101}),
@@ -63,6 +65,13 @@ def test_the_warning_names_the_option_that_gives_the_truth(data, file, code, adv
 )
 def test_no_step_is_advised_for_an_ordinary_scene(data, file):
     assert not codes(unmix(data(file), rank=4, method="spa", sample=3000)) & CAUSES
+
+
+def test_the_advised_scale_and_offset_are_for_the_given_spectras_own_units(data):
+    path = data("field/instruments/landsat_counts/export.tif")
+    message = unmix(path, endmembers=path.with_name("endmembers.csv")).warnings[-1]
+    advised = re.search(r"--scale (\S+) --offset (\S+)\.$", message).groups()
+    assert list(map(float, advised)) == pytest.approx([2.75e-5, -0.2], rel=0.05)
 
 
 def test_a_cameras_level_is_seen_where_no_pixel_and_no_band_is_empty():

@@ -17,8 +17,9 @@ _MATTERS = 0.05
 # No material's spectrum is flat to within this share, as an electronic offset is.
 _FLAT = 0.02
 _DARKEST_SHARE, _QUIET_SHARE = 0.02, 0.2
-# An offset explains a misfit if it leaves this share of it, and varies this little between pixels.
+# An offset explains a misfit if it leaves this share of it, and varies this little between groups.
 _LEFT, _STEADY = 0.4, 0.25
+# Enough groups of pixels for quartiles. Each then has an eighth of a pixel's noise.
 _GROUPS = 16
 # Light and concentration vary by less than this factor.
 _OTHER_UNITS = 10
@@ -72,9 +73,10 @@ def own_offset(sample: np.ndarray) -> list[Diagnostic]:
 
 def offset_from_spectra(sample: np.ndarray, endmembers: np.ndarray) -> list[Diagnostic]:
     """The pixels are g x (a mixture of the `endmembers`) + c, with one c for all of them."""
-    pixels, spectra = _means_of_similar(sample[:FITTED_PIXELS]).T, endmembers.T.astype(np.float64)
+    spectra = endmembers.T.astype(np.float64)
     if len(spectra) < len(endmembers) + 2 or not (spectra - spectra.mean(axis=0)).any():
         return []
+    pixels = _means_of_similar(sample[:FITTED_PIXELS]).T
     weights, with_offset = fit(spectra - spectra.mean(axis=0), pixels - pixels.mean(axis=0))
     offsets = (pixels - spectra @ weights).mean(axis=0)
     low, level, high = np.quantile(offsets, [0.25, 0.5, 0.75])
@@ -90,8 +92,8 @@ def offset_from_spectra(sample: np.ndarray, endmembers: np.ndarray) -> list[Diag
 def _means_of_similar(pixels: np.ndarray) -> np.ndarray:
     """Means of mixtures are mixtures with the same offset, and have less noise to hide it."""
     pixels = pixels.astype(np.float64)
-    contrast = singular_directions((pixels - pixels.mean(axis=0)).T)[0][:, 0]
-    groups = np.array_split(np.argsort(pixels @ contrast), min(_GROUPS, len(pixels)))
+    scores = singular_directions(pixels - pixels.mean(axis=0))[0][:, 0]
+    groups = np.array_split(np.argsort(scores), min(_GROUPS, len(pixels)))
     return np.array([pixels[each].mean(axis=0) for each in groups])
 
 

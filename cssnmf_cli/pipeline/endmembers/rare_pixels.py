@@ -79,8 +79,8 @@ def with_rare_pixels(
 ) -> tuple[Sample, np.ndarray]:
     """The sample with the scene's most novel pixels, and how many pixels each stands for."""
     novelty = default.novelty(uniform.pixels.T)
-    if isinstance(scouted, Scouted) and _suffices(scouted, scene, uniform, novelty):
-        offered = scouted.lowest.sample()
+    offered = _kept(scouted, scene, uniform, novelty) if isinstance(scouted, Scouted) else None
+    if offered is not None:
         pixels, best = transformed(offered.pixels, scene.transforms), Lowest(_MOST_PIXELS)
         offered = replace(offered, pixels=pixels, priorities=-novelty(pixels.T))
         best.add(offered.take(offered.priorities < -_NOVEL))
@@ -94,20 +94,23 @@ def with_rare_pixels(
     return both.take(kept), np.where(kept < len(rare), 1, valid_pixels / len(uniform))
 
 
-def _suffices(scouted: Scouted, scene: Scene, uniform: Sample, novelty: _Novelty) -> bool:
-    """Whether no common material, which the lines missed, can have crowded a rare one out."""
-    kept = scouted.lowest.sample()
+def _kept(scouted: Scouted, scene: Scene, uniform: Sample, novelty: _Novelty) -> Sample | None:
+    """What the first pass kept, unless a material that the lines missed may crowd out a rare one.
+
+    It is None too if the scene's bands, transforms or cubes have changed since.
+    """
     if not np.array_equal(scouted.bands, scene.bands.band_numbers):
-        return False
+        return None
     if scouted.transforms != scene.transforms:
-        return False
+        return None
+    kept = scouted.lowest.sample()
     if not set(kept.numbers.tolist()) <= scene.cubes.keys():
-        return False
+        return None
     if len(kept) < scouted.lowest.count:
-        return True
+        return kept
     then, now = scouted.novelty(uniform.pixels.T), novelty(uniform.pixels.T)
     misjudged = (-then <= kept.priorities[-1]) & (then > _MISJUDGED * now)
-    return int(misjudged.sum()) < _WITNESSES
+    return kept if misjudged.sum() < _WITNESSES else None
 
 
 def _lines(count: int, number: int, cube: Cube) -> list[Window]:

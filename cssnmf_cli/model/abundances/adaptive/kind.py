@@ -183,7 +183,8 @@ class Adaptive(Estimator):
         assert self.class_variances is not None
         blended, shade = self.blend(pixels), self.mixing.shade
         weights = self.blend.by_material(blended.weights, len(shade))
-        weights[shade] *= light.darkness(weights[~shade].sum(axis=0) / self.blend.level, True)
+        lit = weights[~shade].sum(axis=0) / self.blend.level
+        weights[shade] *= light.darkness(lit, has_shade=True)
         shares, residual = fractions(weights), blended.squared_residual
         sd = classes.fraction_sd(self.class_variances, shares, residual / self.usual_residual)
         brightness, common_sd = weights.sum(axis=0), sd * (shares > 0)
@@ -199,8 +200,9 @@ class Adaptive(Estimator):
             wider = model_error.fraction_sd(self.weight_covariance, shares, brightness, misfit)
             np.maximum(sd, np.minimum(wider, LARGEST_SD, out=wider), out=sd)
             np.maximum(common_sd, wider * (shares > 0), out=common_sd)
-        darkness = light.darkness(brightness, bool(self.mixing.shade.any()))
-        if self.blend and len(dim := np.flatnonzero(darkness)):
+        has_shade = bool(self.mixing.shade.any())
+        if self.blend and (darkness := light.darkness(brightness, has_shade)).any():
+            dim = np.flatnonzero(darkness)
             weights = self.blend.by_material(self.blend(pixels[dim]).weights, len(shares))
             trust, tied = darkness[dim], fractions(weights)
             # The two readings of the pixel, each by its chance, and their disagreement as an error.

@@ -62,10 +62,11 @@ def with_corners_checked(
         return found
     if r <= _MOST_CORNERS and (mode == "always" or (mode == "auto" and is_linear)):
         progress(Step("Extrapolating endmembers", 0, 1))
-        simplex = likeliest_simplex(subspace, V.T @ found.W)
+        start = V.T @ found.W
+        simplex = likeliest_simplex(subspace, start)
         progress(Step("Extrapolating endmembers", 1, 1))
         encloses = subspace.outside(simplex.W) <= max(limit, outside / _MUCH_BETTER)
-        if mode == "always" or (encloses and not drifts(subspace, V.T @ found.W, simplex.W)):
+        if mode == "always" or (encloses and not drifts(subspace, start, simplex.W)):
             return _at_corners(M, found, subspace, simplex, how)
     figures = {"degrees": math.degrees(outside * subspace.noise), "times": outside}
     # Pixels that r directions explain are outside because of the corners: no material is missing.

@@ -1,6 +1,7 @@
 """The adaptive fractions, against known truth and against plain least squares."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -153,6 +154,8 @@ def test_with_white_noise_and_no_doubt_of_presence_it_is_nnls(shared):
         estimate.fractions * estimate.brightness[:, None], weights, atol=1e-8
     )
     np.testing.assert_allclose(estimate.squared_residual, np.square(norms))
+    sparser = replace(model, presence=np.full(7, 0.01))
+    np.testing.assert_allclose(sparser(pixels).squared_misfit, np.square(norms))
 
 
 @pytest.mark.parametrize("count", [1, 7, 8, 203])
